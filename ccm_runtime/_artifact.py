@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ._expression import Expr
+from ._files import PathLike
 from ._model import Certificate, Model, Region
 from ._polynomial import Polynomial
 from ._settings import ControllerSettings, SimulationSettings
@@ -41,3 +42,9 @@ class Artifact:
     @property
     def condition_number(self) -> float:
         return self.bounds[1] / self.bounds[0]
+
+    def save(self, path: PathLike) -> None:
+        """Write the HDF5 file. On any failure, a file already there stays as it was."""
+        from ._storage import save
+
+        save(self, path)

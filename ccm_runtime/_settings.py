@@ -40,7 +40,9 @@ TIME = "(t)"
 Settings = TypeVar("Settings", ControllerSettings, SimulationSettings)
 
 
-def updated(settings: Settings, changes: Mapping[str, Any], states: Sequence[str], parameters: Sequence[str]) -> Settings:
+def updated(
+    settings: Settings, changes: Mapping[str, Any], states: Sequence[str], parameters: Sequence[str]
+) -> Settings:
     """`settings` with checked changes. Numbers come as numbers, and a reference as one Expr for each state."""
     known = [field.name for field in fields(settings)]
     for key in changes:
