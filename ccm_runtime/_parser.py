@@ -31,6 +31,12 @@ def canonical_name(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
 
 
+def is_name(text: str) -> bool:
+    match = _TOKEN.fullmatch(text)
+    is_one_word = match is not None and match.lastgroup == "name" and not _SUPERSCRIPTS.search(text)
+    return is_one_word and len(text) <= 100 and canonical_name(text).isidentifier()
+
+
 def parse(text: str, names: Mapping[str, Expr]) -> Expr:
     """The graph of `text`, with each name replaced by its entry in `names`. Decimals are read exactly."""
     if len(text) > MAX_LENGTH:

@@ -1,0 +1,232 @@
+"""Functions of the plant's variables as exact polynomials in generators.
+
+A generator is a centred and scaled variable, or a function such as sin or 1/· of a polynomial in earlier generators.
+The set is closed under differentiation, so every condition on the metric is a polynomial with rational coefficients.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from typing import Any
+
+from flint import fmpq, fmpq_mpoly_ctx
+
+from ccm_runtime._errors import InputError
+from ccm_runtime._expression import PI, Expr, number, variable
+
+from .bisection import Box
+
+Poly = Any  # flint.fmpq_mpoly, which has no usable type hints
+ODD = ("sin", "asin", "atan", "sinh", "tanh", "sign", "inverse")
+EVEN = ("cos", "cosh", "jump")
+# The first two generators are tags. The power of one numbers an unknown coefficient, and that of the other a matrix
+# entry, so that a whole linear family of matrices is a single polynomial.
+UNKNOWN, ENTRY = 0, 1
+
+
+@dataclass(frozen=True)
+class Generator:
+    """`kind` is a function's name, or tag, variable, pi, inverse, root (a power in (0, 1)) or jump (sign's slope)."""
+
+    kind: str
+    expression: Expr
+    variables: frozenset[str] = frozenset()
+    argument: Poly = None
+    exponent: Fraction = Fraction(0)
+
+
+def rational(value: Fraction | float) -> Any:
+    return fmpq(*value.as_integer_ratio())
+
+
+def fraction(value: Any) -> Fraction:
+    return Fraction(int(value.p), int(value.q))
+
+
+def center_and_scale(low: float, high: float) -> tuple[float, float]:
+    """Short binary numbers that map a range onto about [-1, 1] and keep exact arithmetic cheap."""
+    if math.isinf(low):
+        return 0.0, 1.0
+    step = 2.0 ** (math.frexp(high - low)[1] - 12)
+    return round((low + high) / 2 / step) * step, round((high - low) / 2 / step) * step
+
+
+class Ring:
+    def __init__(self, box: Box, functions: int) -> None:
+        """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives."""
+        self.box = box
+        self.context = fmpq_mpoly_ctx.get(("g", 2 + len(box) + 5 * functions + 8), "lex")
+        self.gens = self.context.gens()
+        self.zero, self.one = self.context.constant(0), self.context.constant(1)
+        self.generators = [Generator("tag", number(1)), Generator("tag", number(1))]
+        self.index: dict[str, int] = {}
+        # Reciprocals that only a derivative brought in: the plant's own domain does not rule out their poles.
+        self.unchecked_inverses: set[int] = set()
+        self._slopes: dict[int, Poly] = {}
+        for name, ends in box.items():
+            center, scale = center_and_scale(*ends)
+            scaled = Expr("div", (Expr("sub", (variable(name), number(center))), number(scale)))
+            self.index[name] = len(self.generators)
+            expression = variable(name) if (center, scale) == (0, 1) else scaled
+            self.generators.append(Generator("variable", expression, frozenset([name])))
+
+    def constant(self, value: Fraction | float) -> Poly:
+        return self.context.constant(rational(value))
+
+    def variable(self, name: str) -> Poly:
+        center, scale = center_and_scale(*self.box[name])
+        return self.gens[self.index[name]] * rational(scale) + rational(center)
+
+    def pi(self) -> Poly:
+        return self._generator("pi", self.zero)
+
+    def used(self, poly: Poly) -> list[int]:
+        """The generators in `poly`, tags aside."""
+        return [index for index, degree in enumerate(poly.degrees()) if degree > 0 and index > ENTRY]
+
+    def variables(self, poly: Poly) -> frozenset[str]:
+        return frozenset().union(*(self.generators[index].variables for index in self.used(poly)))
+
+    def function(self, kind: str, argument: Poly, exponent: Fraction = Fraction(0)) -> Poly:
+        if kind in ODD + EVEN and argument != 0 and argument.leading_coefficient() < 0:
+            return self.function(kind, -argument) * (-1 if kind in ODD else 1)
+        if kind in EVEN[:2]:
+            self._generator(kind.replace("cos", "sin"), argument)  # the normal form trades cos² for an earlier sin²
+        return self._generator(kind, argument, exponent)
+
+    def inverse(self, poly: Poly) -> Poly:
+        """1/poly, factor by factor, so that equal denominators share their generators."""
+        if poly == 0:
+            raise InputError("division by zero")
+        content, factors = poly.factor()
+        result = self.one / content
+        for factor, power in factors:
+            inner = self.generators[self.used(factor)[0]]
+            is_inverse = inner.kind == "inverse" and len(factor) == 1
+            result *= (inner.argument if is_inverse else self.function("inverse", factor)) ** power
+        return result
+
+    def expression(self, poly: Poly) -> Expr:
+        terms = []
+        for exponents, coefficient in poly.terms():
+            factors = [
+                generator.expression if power == 1 else Expr("pow", (generator.expression, number(int(power))))
+                for generator, power in zip(self.generators, exponents, strict=False)
+                if power
+            ]
+            if coefficient != 1 or not factors:
+                factors.insert(0, number(fraction(coefficient)))
+            terms.append(_chain("mul", factors))
+        return _chain("add", terms or [number(0)])
+
+    def derivative(self, poly: Poly, name: str) -> Poly:
+        """∂poly/∂name. Where poly jumps, the result holds a `jump` generator, which is unbounded."""
+        result = self._partial(poly, self.index[name]) / rational(center_and_scale(*self.box[name])[1])
+        for index, generator in enumerate(list(self.generators)):
+            if generator.kind == "sign" and name in generator.variables:
+                height = self._partial(poly, index)
+                # A step whose height vanishes where it happens, as in x·sign(x), is no jump.
+                if height % generator.argument != 0:
+                    result += (
+                        height * self.function("jump", generator.argument) * self.derivative(generator.argument, name)
+                    )
+        return result
+
+    def normal_form(self, poly: Poly) -> Poly:
+        """`poly` times its denominators, with cos², cosh² and squared roots written out. Zero only if poly ≡ 0."""
+        for index in reversed(range(len(self.generators))):
+            generator = self.generators[index]
+            if generator.kind == "inverse":
+                poly = reduce(lambda total, part: total * generator.argument + part, self.powers(poly, index))  # noqa: B023
+            elif (square := self._square(generator)) is not None and poly.degrees()[index] > 1:
+                parts = enumerate(self.powers(poly, index))
+                poly = self.total(part * square ** (k // 2) * self.gens[index] ** (k % 2) for k, part in parts)
+        return poly
+
+    def is_zero(self, poly: Poly) -> bool:
+        return bool(poly == 0 or self.normal_form(poly) == 0)
+
+    def powers(self, poly: Poly, index: int) -> list[Poly]:
+        """The coefficient of each power of one generator, from the 0th."""
+        parts = []
+        while True:
+            poly, part = divmod(poly, self.gens[index])
+            parts.append(part)
+            if poly == 0:
+                return parts
+
+    def total(self, polys: Iterable[Poly]) -> Poly:
+        """A sum by halves, since adding many polynomials one by one takes quadratic time."""
+        parts = list(polys) or [self.zero]
+        while len(parts) > 1:
+            parts = [parts[i] + parts[i + 1] if i + 1 < len(parts) else parts[i] for i in range(0, len(parts), 2)]
+        return parts[0]
+
+    def stack(self, polys: Iterable[Poly]) -> Poly:
+        """Several polynomials as one, told apart by the entry tag."""
+        return self.total(poly * self.gens[ENTRY] ** position for position, poly in enumerate(polys) if poly != 0)
+
+    def _generator(self, kind: str, argument: Poly, exponent: Fraction = Fraction(0)) -> Poly:
+        for index, known in enumerate(self.generators):
+            if known.kind == kind and known.exponent == exponent and known.argument == argument:
+                return self.gens[index]
+        if len(self.generators) == len(self.gens):
+            raise InputError("the expressions have too many distinct functions and denominators")
+        inner = self.expression(argument)
+        if kind == "inverse":
+            expression = Expr("div", (number(1), inner))
+        elif kind == "root":
+            expression = Expr("sqrt", (inner,)) if exponent == 0.5 else Expr("pow", (inner, number(exponent)))
+        else:
+            expression = PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
+        self.generators.append(Generator(kind, expression, self.variables(argument), argument, exponent))
+        return self.gens[len(self.generators) - 1]
+
+    def _square(self, generator: Generator) -> Poly:
+        if generator.kind == "cos":
+            return 1 - self.function("sin", generator.argument) ** 2
+        if generator.kind == "cosh":
+            return 1 + self.function("sinh", generator.argument) ** 2
+        return generator.argument if generator.exponent == 0.5 else None
+
+    def _partial(self, poly: Poly, index: int) -> Poly:
+        """The derivative along one generator, by the chain rule through the later ones."""
+        result = poly.derivative(index)
+        for later in self.used(poly):
+            generator = self.generators[later]
+            if later <= index or generator.kind in ("variable", "sign", "jump"):
+                continue
+            if (inner := self._partial(generator.argument, index)) != 0:
+                if later not in self._slopes:
+                    self._slopes[later] = self._slope(generator, self.gens[later])
+                result += poly.derivative(later) * self._slopes[later] * inner
+        return result
+
+    def _slope(self, generator: Generator, value: Poly) -> Poly:
+        kind, argument = generator.kind, generator.argument
+        if kind in ("sin", "sinh"):
+            return self.function(kind.replace("sin", "cos"), argument)
+        if kind in ("cos", "cosh"):
+            return self.function(kind.replace("cos", "sin"), argument) * (-1 if kind == "cos" else 1)
+        if kind in ("atan", "log"):
+            return self.inverse(1 + argument**2 if kind == "atan" else argument)
+        if kind in ("exp", "tanh", "inverse"):
+            return value if kind == "exp" else 1 - value**2 if kind == "tanh" else -(value**2)
+        known = len(self.generators)
+        if kind == "root":
+            over_argument = self.inverse(value) if generator.exponent == 0.5 else value * self.inverse(argument)
+            slope = over_argument * rational(generator.exponent)
+        else:
+            slope = self.inverse(self.function("root", 1 - argument**2, Fraction(1, 2))) * (1 if kind == "asin" else -1)
+        self.unchecked_inverses.update(
+            i for i in self.used(slope) if i >= known and self.generators[i].kind == "inverse"
+        )
+        return slope
+
+
+def _chain(op: str, parts: Sequence[Expr]) -> Expr:
+    return reduce(lambda left, right: Expr(op, (left, right)), parts)

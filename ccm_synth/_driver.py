@@ -1,0 +1,131 @@
+"""Search and proof in turn, until a metric is proved or the options run out."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from ccm_runtime._artifact import Artifact
+from ccm_runtime._polynomial import Array
+
+from ._assembly import Candidate, proved_artifact
+from ._plant.plant import Plant
+from ._problem.problem import Problem
+from ._progress import Progress
+from ._proof.claims import ProofFailure
+from ._search.family import LOWER, ONE, TUBE, TYPICAL_RHO, UPPER, Family, Form
+from ._search.grid import Grid
+from ._search.measure import PAD
+from ._search.program import SHORTFALL, Goal, Program
+from ._search.solvers import Infeasible, Solvers
+from ._search.sos import SumOfSquares
+
+METHODS = ("auto", "sos", "grid")
+# A higher degree is chosen automatically only if it lowers the objective by this share, and stays this small.
+_WORTHWHILE = 0.02
+_MOST_OPTIONAL_UNKNOWNS = 500
+_MOST_FAILED_PROOFS = 8
+# With more equations than this, one SOS solve takes longer than the grid's several.
+_SOS_IS_FASTER = 1500
+# What the scan's shortfall and the padding can add to a condition number.
+CAP_ALLOWANCE = ((1 + SHORTFALL) * (1 + PAD)) ** 2
+
+
+@dataclass(frozen=True)
+class Driver:
+    problem: Problem
+    plant: Plant
+    method: str
+    solvers: Solvers
+    progress: Progress
+
+    def start(self, form: Form) -> Grid:
+        """A coarse grid on which the form is feasible; raises Infeasible if there is none."""
+        with self.progress.stage("set-up"):
+            family = Family(self.plant, form)
+            for state, entry in ((state, family.dual[i][i]) for i, state in enumerate(self.plant.states)):
+                if entry == 0:
+                    raise Infeasible(f"the exact conditions force W's diagonal entry for {state} to 0")
+            grid = Grid(Program(family), self.solvers, self.progress)
+        if form.given is None:
+            grid.optimum(self.goal(form))
+        return grid
+
+    def goal(self, form: Form) -> Goal:
+        cap = self.problem._metric.max_condition
+        if form.tube and cap:
+            return Goal(TUBE, caps=((UPPER, cap / CAP_ALLOWANCE, LOWER),), slack=0.01)
+        return Goal(UPPER)
+
+    def feasible(self, ladder: Sequence[Form]) -> Iterator[Grid]:
+        """The lowest degree that the next does not clearly beat; then the higher ones, in case it fails."""
+        best: Grid | None = None
+        reason = None
+        for form in ladder:
+            if best and form.unknowns(len(self.plant.states)) > _MOST_OPTIONAL_UNKNOWNS:
+                yield best
+                best = None
+            try:
+                grid = self.start(form)
+            except Infeasible as error:
+                self.progress.say(f"{describe(form)}: {error}")
+                reason = error
+                continue
+            goal = self.goal(form)
+            self.progress.say(f"{describe(form)}: about {grid.optimum(goal):.5g} on a coarse grid")
+            if best and grid.optimum(goal) > best.optimum(goal) * (1 - _WORTHWHILE):
+                yield best
+            best = grid
+        if best:
+            yield best
+        elif reason:
+            raise reason
+
+    def certify(self, grid: Grid) -> Artifact:
+        """Raises Infeasible or ProofFailure."""
+        failure: Exception = Infeasible("the search did not settle on a metric that passes between its points")
+        family, failed_proofs = grid.program.family, 0
+        form = family.form
+        for method, values in self._candidates(grid):
+            provenance = {
+                "method": method,
+                "solver": self.solvers.used,
+                "degree": form.degree,
+                "depends_on": list(form.variables),
+            }
+            try:
+                candidate = Candidate(form.roles, *family.member(values), form.rate, provenance)
+                return proved_artifact(self.problem, self.plant, candidate, self.progress)
+            except ProofFailure as error:
+                self.progress.say(str(error))
+                failure, failed_proofs = error, failed_proofs + 1
+                if error.point is None or failed_proofs == _MOST_FAILED_PROOFS:
+                    break
+                grid.exclude(error.condition, error.point)
+        raise failure
+
+    def _candidates(self, grid: Grid) -> Iterator[tuple[str, Array]]:
+        form = grid.program.family.form
+        goal = self.goal(form)
+        if form.with_rho:
+            caps = goal.caps
+            if form.given is None:
+                # At the best w_hi, ρ would be infinite. A little of w_hi buys a moderate gain.
+                assert goal.objective is not None
+                values = next(grid.candidates(goal), grid.last_values)
+                caps = (*caps, (goal.objective, float(values[goal.objective]) * 1.01, ONE))
+            goal = replace(goal, objective=TYPICAL_RHO, caps=caps, with_rho=True, slack=0.1)
+            grid.optimum(goal)
+        sos = SumOfSquares(grid, self.solvers, self.progress)
+        # With no continuous axis, the SOS program is the plain inequality at the ends.
+        has_axes = any(sampled.axes for sampled in grid.program.inequalities)
+        if has_axes and self.method == "sos":
+            yield from (("sos", values) for values in sos.candidates(goal))
+            return
+        if has_axes and self.method == "auto" and sos.size(goal) <= _SOS_IS_FASTER and self.solvers.suit_sos:
+            with suppress(Infeasible):
+                yield from (("sos", values) for values in sos.candidates(goal))
+        yield from (("sos" if self.method == "sos" else "grid", values) for values in grid.candidates(goal))
+
+
+def describe(form: Form) -> str:
+    return f"W of degree {form.degree} in {', '.join(form.variables)}" if form.degree else "constant W"

@@ -1,0 +1,1 @@
+"""The plant: its parts, its domain and the classes of its parameters."""

@@ -1,0 +1,83 @@
+"""B⊥: the directions that no input reaches."""
+
+from collections.abc import Iterator
+from functools import reduce
+from itertools import combinations, islice
+
+import numpy as np
+
+from ccm_runtime._expression import evaluate
+
+from .._algebra.bisection import find_zero
+from .._algebra.matrices import Matrix, combination, eliminate, identity, inner_products, transpose
+from .._algebra.ring import Poly, Ring
+from .._errors import PlantError, describe_point
+
+_MAX_PIVOT_SETS = 2000
+_PIVOT_SETS_TO_PROVE = 3
+
+
+def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
+    """Rows that span the null space of Bᵀ at every point, after proving that B has full column rank there.
+
+    They are a basis where one exists in simple form. Otherwise they are the `size` rows of a projector.
+    """
+    if len(columns) > size:
+        raise PlantError(
+            f"B cannot have full rank with {len(columns)} inputs for {size} states; merge inputs", "inputs"
+        )
+    candidates = list(islice(_pivot_sets(ring, columns, size), _PIVOT_SETS_TO_PROVE))
+    for pivots in candidates:
+        rows, determinant = _null_rows(ring, columns, pivots, size)
+        if find_zero(ring.expression(determinant), ring.box) is None:
+            return rows
+    gram = inner_products(ring, columns, columns)
+    count = len(columns)
+    reduced, volume = eliminate(
+        ring, [[*row, *column] for row, column in zip(gram, columns, strict=True)], range(count)
+    )
+    point = {} if ring.is_zero(volume) else find_zero(ring.expression(volume), ring.box)
+    if point is not None:
+        raise PlantError(
+            f"the input matrix B loses rank, or comes too close, {describe_point(point)}: an input has no effect there, "
+            "or the same as others. Narrow the ranges, or remove or merge inputs",
+            "inputs",
+        )
+    if size - count == 1:
+        # The single row holds every minor of B, and they never vanish together.
+        return _null_rows(ring, columns, candidates[0], size)[0]
+    along_inputs = inner_products(ring, transpose(columns), transpose([row[count:] for row in reduced]))
+    return combination((volume, identity(ring, size)), (-1, along_inputs))
+
+
+def _pivot_sets(ring: Ring, columns: Matrix, size: int) -> Iterator[tuple[int, ...]]:
+    """Sets of rows of B, those whose determinant stays farthest from 0 at sample points first."""
+    random = np.random.default_rng(0)
+    samples = {
+        name: random.uniform(*(ends if np.isfinite(ends[0]) else (-4, 4)), 64) for name, ends in ring.box.items()
+    }
+    values = evaluate([ring.expression(entry) for column in columns for entry in column], samples)
+    matrices = np.array([np.broadcast_to(value, 64) for value in values]).reshape(len(columns), size, 64).T
+    reached = [row for row in range(size) if any(column[row] for column in columns)]
+
+    def badness(pivots: tuple[int, ...]) -> tuple[float, float]:
+        with np.errstate(all="ignore"):
+            determinants = np.nan_to_num(np.linalg.det(matrices[:, list(pivots)]))
+        return -max(determinants.min(), -determinants.max(), 0), -np.abs(determinants).max()
+
+    return iter(sorted(islice(combinations(reached, len(columns)), _MAX_PIVOT_SETS), key=badness))
+
+
+def _null_rows(ring: Ring, columns: Matrix, pivots: tuple[int, ...], size: int) -> tuple[Matrix, Poly]:
+    reduced, determinant = eliminate(ring, columns, pivots)
+    rows = []
+    for free in range(size) if determinant else ():
+        if free not in pivots:
+            row = [ring.zero] * size
+            row[free] = determinant
+            for pivot, equation in zip(pivots, reduced, strict=True):
+                row[pivot] = -equation[free]
+            common = reduce(lambda a, b: a.gcd(b), row)
+            common *= (determinant / common).leading_coefficient()
+            rows.append([entry / common for entry in row])
+    return rows, determinant

@@ -1,0 +1,86 @@
+"""A model in exact form, checked on its region."""
+
+import math
+from collections.abc import Sequence
+from typing import Protocol
+
+from ccm_runtime._errors import InputError
+from ccm_runtime._expression import Expr, variables
+from ccm_runtime._model import Model, Region
+from ccm_runtime._parser import check_size
+
+from .._algebra.bisection import Box
+from .._algebra.conversion import convert, ring_for
+from .._algebra.matrices import Matrix, dot, transpose
+from .._algebra.ring import Poly
+from .._errors import PlantError
+from .annihilator import annihilator
+from .domain import check_domain
+
+
+class Variables(Protocol):
+    """What a problem and an artifact have in common."""
+
+    @property
+    def states(self) -> list[str]: ...
+    @property
+    def inputs(self) -> list[str]: ...
+    @property
+    def parameters(self) -> list[str]: ...
+    @property
+    def disturbances(self) -> list[str]: ...
+    @property
+    def _region(self) -> Region: ...
+
+
+def box_of(owner: Variables) -> Box:
+    region = owner._region
+    names = [*owner.states, *owner.parameters, *owner.inputs, *owner.disturbances]
+    ranges = [*region.states, *region.parameters, *region.inputs, *region.disturbances]
+    return {name: (float(low), float(high)) for name, (low, high) in zip(names, ranges, strict=True)}
+
+
+class Plant:
+    """f and the columns of B, Δ and B_w as ring elements, with B⊥'s columns as the rows of `unreached`."""
+
+    def __init__(self, owner: Variables, model: Model) -> None:
+        self.states, self.inputs, self.parameters = owner.states, owner.inputs, owner.parameters
+        self.model, self.box = model, box_of(owner)
+        columns = [model.drift, *model.input_columns, *model.parameter_columns, *model.disturbance_columns]
+        try:
+            self.ring = ring_for(self.box, [*(entry for column in columns for entry in column), *model.sigma])
+        except InputError as error:
+            raise PlantError(str(error), "dynamics") from None
+        rows = [self.exact(row, "dynamics", state) for state, row in zip(self.states, transpose(columns), strict=True)]
+        self.drift, *rest = transpose(rows)
+        first_parameter, first_disturbance = len(self.inputs), len(self.inputs) + len(self.parameters)
+        self.input_columns = rest[:first_parameter]
+        self.parameter_columns = rest[first_parameter:first_disturbance]
+        self.disturbance_columns = rest[first_disturbance:]
+        self.unreached = annihilator(self.ring, self.input_columns, len(self.states))
+
+    def exact(self, expressions: Sequence[Expr], *key: str) -> list[Poly]:
+        """Functions of the states, proved to be defined on the region."""
+        try:
+            if strangers := variables(expressions) - set(self.states):
+                raise InputError(f"only states may appear here, not {', '.join(sorted(strangers))}")
+            for expression in expressions:
+                check_size(expression)
+            check_domain(expressions, self.box)
+            return convert(self.ring, expressions)
+        except InputError as error:
+            raise PlantError(str(error), *key) from None
+
+    def has_range(self, name: str) -> bool:
+        return math.isfinite(self.box[name][0])
+
+    def gradient(self, function: Poly) -> list[Poly]:
+        used = self.ring.variables(function)
+        return [self.ring.derivative(function, state) if state in used else self.ring.zero for state in self.states]
+
+    def jacobian(self, field: Sequence[Poly]) -> Matrix:
+        return [self.gradient(component) for component in field]
+
+    def project(self, vector: Sequence[Poly]) -> list[Poly]:
+        """B⊥ᵀ · vector."""
+        return [dot(self.ring, row, vector) for row in self.unreached]

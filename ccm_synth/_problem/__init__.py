@@ -1,0 +1,1 @@
+"""Reading problems: YAML files and dicts."""

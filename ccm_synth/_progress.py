@@ -1,0 +1,42 @@
+"""Progress messages, and an account of where the time goes."""
+
+import logging
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+LOG = logging.getLogger("ccm_synth")
+_QUIET_SECONDS = 3.0
+
+
+class Progress:
+    """Messages go to the `ccm_synth` logger at level INFO."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+        self._start = self._last_message = self._last_switch = time.perf_counter()
+        self._stage = "set-up"
+
+    def say(self, message: str) -> None:
+        self._last_message = time.perf_counter()
+        LOG.info("[%5.1f s] %s", self._last_message - self._start, message)
+
+    def now_and_then(self, message: str) -> None:
+        if time.perf_counter() - self._last_message > _QUIET_SECONDS:
+            self.say(message)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        """Time spent in an inner stage does not count toward the outer one."""
+        outer = self._switch(name)
+        try:
+            yield
+        finally:
+            self._switch(outer)
+
+    def _switch(self, name: str) -> str:
+        now, previous = time.perf_counter(), self._stage
+        self.seconds[previous] += now - self._last_switch
+        self._stage, self._last_switch = name, now
+        return previous

@@ -1,0 +1,1 @@
+"""The proof. Nothing here imports a search or a solver."""

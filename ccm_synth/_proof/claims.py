@@ -1,0 +1,148 @@
+"""Everything an artifact claims, proved from the artifact's contents alone."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from ccm_runtime._artifact import Artifact
+from ccm_runtime._errors import InputError
+from ccm_runtime._polynomial import Polynomial
+
+from .. import _conditions as conditions
+from .._algebra.bisection import Point
+from .._algebra.conversion import MAX_TOTAL_DEGREE
+from .._algebra.matrices import Matrix
+from .._algebra.printing import show
+from .._algebra.ring import Poly, Ring, rational
+from .._errors import NotCertified, describe_point
+from .._plant.classes import Role, qualifies
+from .._plant.plant import Plant
+from .._progress import Progress
+from .._reduction import Reduction, check_slopes
+from .subdivision import prove_definite
+
+
+class ProofFailure(NotCertified):
+    """A claim that was not proved, with the condition's name and the place where they are known."""
+
+    def __init__(self, message: str, condition: str = "", point: Point | None = None) -> None:
+        super().__init__(message)
+        self.condition, self.point = condition, point
+
+
+def prove(artifact: Artifact, progress: Progress) -> dict[str, int]:
+    """Return the number of cells that each inequality took, or raise ProofFailure."""
+    try:
+        plant = Plant(artifact, artifact._model)
+        roles = _roles(plant, artifact)
+        dual = _exact_matrix(plant, artifact._dual, "W")
+        check_equalities(plant, roles, dual, strong=artifact._certificate.conditions == "strong")
+        return {
+            inequality.name: prove_inequality(plant, inequality, progress)
+            for inequality in _inequalities(plant, roles, dual, artifact)
+        }
+    except InputError as error:
+        raise ProofFailure(str(error)) from None
+
+
+def check_equalities(plant: Plant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> None:
+    for equality in conditions.equalities(plant, roles, dual, strong=strong):
+        if not holds(plant.ring, equality):
+            raise ProofFailure(f"{equality.name} does not hold", equality.name)
+
+
+def holds(ring: Ring, equality: conditions.Equality) -> bool:
+    stacked = ring.stack(equality.entries)
+    check_slopes(ring, stacked)
+    return ring.is_zero(stacked)
+
+
+def bounded(plant: Plant, inequality: conditions.Inequality, *, with_unit: bool) -> Reduction:
+    """The reduction of an inequality whose unbounded terms are shown to vanish."""
+    reduction = Reduction(plant.ring, inequality, with_unit=with_unit)
+    if not plant.ring.is_zero(reduction.unbounded):
+        generators = [plant.ring.generators[index] for index in reduction.culprits]
+        terms = ", ".join(
+            f"the jump of {show(g.expression)}" if g.kind == "jump" else show(g.expression) for g in generators
+        )
+        advice = (
+            "give its variables ranges" if any(g.kind != "jump" for g in generators) else "smooth it, with tanh say"
+        )
+        raise ProofFailure(f"{inequality.name} grows without bound through {terms}; {advice}", inequality.name)
+    return reduction
+
+
+def prove_inequality(plant: Plant, inequality: conditions.Inequality, progress: Progress) -> int:
+    if not inequality.matrix:
+        return 0
+    on_box = bounded(plant, inequality, with_unit=False).on_box()
+    outcome = prove_definite(on_box, lambda cells: progress.now_and_then(f"proving {inequality.name}: {cells:,} cells"))
+    if outcome.point is None:
+        return outcome.cells
+    place = on_box.locate(outcome.point)
+    verdict = "fails, or has no margin," if outcome.status == "violated" else "could not be decided"
+    raise ProofFailure(f"{inequality.name} {verdict} {describe_point(place)}", inequality.name, place)
+
+
+def _roles(plant: Plant, artifact: Artifact) -> list[Role]:
+    model, roles = artifact._model, []
+    for index, (name, kind) in enumerate(zip(artifact.parameters, model.classes, strict=True)):
+        sigma, *direction = plant.exact([model.sigma[index], *model.directions[index]])
+        roles.append(Role(kind, sigma, direction))
+        if not qualifies(plant, index, roles[-1]) or (kind != "extended" and any([sigma, *direction])):
+            raise ProofFailure(f"{name} is stored as {kind}, but the plant does not bear that out")
+    return roles
+
+
+def _exact_matrix(plant: Plant, stored: Polynomial, label: str) -> Matrix:
+    """The stored polynomial in the ring, once the runtime's doubles are shown to be its own."""
+    ring = plant.ring
+    exact = stored.exact if stored.exact.ndim == 3 else stored.exact.reshape(-1, 1, 1)
+    if not np.array_equal(stored.coefficients, stored.exact.astype(float)):
+        raise ProofFailure(f"the coefficients of {label} that the runtime uses are not those of the exact {label}")
+    if not np.array_equal(exact, exact.transpose(0, 2, 1)):
+        raise ProofFailure(f"{label} is not symmetric")
+    if stored.exponents.sum(axis=1).max(initial=0) > MAX_TOTAL_DEGREE:
+        raise ProofFailure(f"the degree of {label} is over the limit of {MAX_TOTAL_DEGREE}")
+    scaled = [
+        (ring.variable(name) - rational(center)) / rational(scale)
+        for name, center, scale in zip([*plant.states, *plant.parameters], stored.center, stored.scale, strict=True)
+    ]
+    monomials: list[Poly] = []
+    for exponents in stored.exponents.tolist():
+        monomials.append(ring.one)
+        for base, power in zip(scaled, exponents, strict=True):
+            monomials[-1] = monomials[-1] * base**power
+    return [
+        [
+            ring.total(term * rational(value) for term, value in zip(monomials, entry, strict=True) if value)
+            for entry in row
+        ]
+        for row in exact.transpose(1, 2, 0)
+    ]
+
+
+def _inequalities(
+    plant: Plant, roles: Sequence[Role], dual: Matrix, artifact: Artifact
+) -> Iterator[conditions.Inequality]:
+    ring, certificate = plant.ring, artifact._certificate
+    strong = certificate.conditions == "strong"
+    if not (certificate.rate > 0 and certificate.bounds[0] > 0):
+        raise ProofFailure("the rate and the lower bound on W must be positive")
+    lower, upper = map(ring.constant, certificate.bounds)
+    yield conditions.lower_bound(plant, dual, lower)
+    yield conditions.upper_bound(plant, dual, upper)
+    yield conditions.contraction(plant, roles, dual, certificate.rate, lower, strong=strong)
+    for index, bound in enumerate(certificate.diagonal_bounds):
+        yield conditions.diagonal_bound(plant, dual, index, ring.constant(bound))
+    if artifact.disturbances:
+        if not (certificate.disturbance_gain or 0) > 0:
+            raise ProofFailure("the disturbance gain must be positive")
+        yield conditions.disturbance_bound(plant, dual, ring.constant(Fraction(certificate.disturbance_gain or 0) ** 2))
+    if artifact._rho is not None:
+        if not strong:
+            raise ProofFailure("the path-integral law needs strong conditions")
+        rho = _exact_matrix(plant, artifact._rho, "ρ")[0][0]
+        yield conditions.positive_rho(rho, ring.one)
+        yield conditions.path_integral(plant, roles, dual, certificate.rate, rho)

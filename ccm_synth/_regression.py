@@ -1,0 +1,90 @@
+"""Whether a new artifact is worse than a stored one. Solvers differ in coefficients, so guarantees are compared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import ccm_runtime
+from ccm_runtime._artifact import Artifact
+from ccm_runtime._expression import evaluate
+from ccm_runtime._model import CLASSES
+
+from ._plant.plant import box_of
+
+# The search stops within about 1% of the optimum, at a point that depends on the solver.
+_CONDITION_TOLERANCE = 1.02
+_MAXIMISED_RATE_TOLERANCE = 0.98
+# Tubes and runs are not what the search optimises, so equally good metrics differ more in them.
+_TUBE_TOLERANCE = 1.25
+_PEAK_TOLERANCE = 1.25
+_FINAL_TOLERANCE = 2.0
+_SETTLED = 1e-2
+
+
+def regressions(new: Artifact, stored: Artifact) -> list[str]:
+    for kind in ("states", "inputs", "parameters", "disturbances"):
+        if getattr(new, kind) != getattr(stored, kind):
+            return [f"the {kind} are {getattr(new, kind)}, but were {getattr(stored, kind)}"]
+    return [*_guarantees(new, stored), *_plant(new, stored), *_closed_loop(new, stored)]
+
+
+def _guarantees(new: Artifact, stored: Artifact) -> Iterator[str]:
+    if new.rate < stored.rate * (_MAXIMISED_RATE_TOLERANCE if "trade_off" in new._provenance else 1):
+        yield f"the rate fell from {stored.rate:.6g} to {new.rate:.6g}"
+    if new.condition_number > stored.condition_number * _CONDITION_TOLERANCE:
+        yield f"the condition number rose from {stored.condition_number:.6g} to {new.condition_number:.6g}"
+    for (name, now), before in zip(box_of(new).items(), box_of(stored).values(), strict=True):
+        if now[0] > before[0] or now[1] < before[1]:
+            yield f"the region shrank: {name} is in [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
+    for name, now_class, old_class in zip(new.parameters, new._model.classes, stored._model.classes, strict=True):
+        if CLASSES.index(now_class) > CLASSES.index(old_class):
+            yield f"{name} is {now_class}, but was {old_class}"
+    if stored._rho is not None and new._rho is None:
+        yield "the path-integral law is no longer proved"
+    if new.disturbances:
+        for name, width, old_width in zip(
+            new.states, _tube_per_disturbance(new), _tube_per_disturbance(stored), strict=True
+        ):
+            if width > old_width * _TUBE_TOLERANCE:
+                yield f"the tube's half-width for {name} is {width / old_width:.2f} times what it was"
+
+
+def _tube_per_disturbance(artifact: Artifact) -> list[float]:
+    certificate = artifact._certificate
+    return list((certificate.disturbance_gain or np.inf) * np.sqrt(certificate.diagonal_bounds) / certificate.rate)
+
+
+def _plant(new: Artifact, stored: Artifact) -> Iterator[str]:
+    """A stored artifact says nothing about other dynamics."""
+    random = np.random.default_rng(0)
+    points = {
+        name: random.uniform(*(ends if np.isfinite(ends[0]) else (-2, 2)), 64) for name, ends in box_of(stored).items()
+    }
+    for row, state in enumerate(new.states):
+        now, before = (
+            evaluate(
+                [column[row] for column in (m.drift, *m.input_columns, *m.parameter_columns, *m.disturbance_columns)],
+                points,
+            )
+            for m in (new._model, stored._model)
+        )
+        if not all(
+            np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.max(np.abs(b))) for a, b in zip(now, before, strict=True)
+        ):
+            yield f"the equation for {state} is not the one that the stored artifact was proved for"
+
+
+def _closed_loop(new: Artifact, stored: Artifact) -> Iterator[str]:
+    """Each artifact runs the scenario that is stored with it."""
+    if stored._simulation.x0 is None or new._simulation.x0 is None:
+        return
+    now, before = (ccm_runtime.simulate(ccm_runtime.Controller(artifact)) for artifact in (new, stored))
+    if before.outcome != "completed":
+        return
+    if now.outcome != "completed":
+        yield "the simulation diverges, but did not before"
+        return
+    if now.peak_error > before.peak_error * _PEAK_TOLERANCE:
+        yield f"the simulation's peak error rose from {before.peak_error:.4g} to {now.peak_error:.4g}"
+    if now.final_error > max(before.final_error * _FINAL_TOLERANCE, before.peak_error * _SETTLED):
+        yield f"the simulation's final error rose from {before.final_error:.4g} to {now.final_error:.4g}"

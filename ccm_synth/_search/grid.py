@@ -1,0 +1,118 @@
+"""The grid method: impose the inequalities at points, and add the points where a solution fails between them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ccm_runtime._polynomial import Array
+
+from .._algebra.bisection import Point
+from .._algebra.terms import triangle_positions
+from .._progress import Progress
+from .family import ONE, UPPER
+from .program import Goal, Program
+from .sampling import Sampled, lattice
+from .solvers import Blocks, Infeasible, Solvers
+
+_MAX_ROUNDS = 40
+_FIRST_ENTRIES = 6000
+_MAX_RESCALINGS = 8
+_WELL_SCALED = 300
+# Local minima of the margin below this become points, even where nothing fails yet.
+_NEARLY_FAILING = 0.05
+
+
+class Grid:
+    def __init__(self, program: Program, solvers: Solvers, progress: Progress) -> None:
+        self.program, self._solvers, self._progress = program, solvers, progress
+        self._points = [np.zeros((0, len(sampled.source.names))) for sampled in program.inequalities]
+        self._optima: dict[Goal, float] = {}
+        for k, sampled in enumerate(program.inequalities):
+            self._add(k, _first_points(sampled, program.family.form.degree))
+
+    def optimum(self, goal: Goal) -> float:
+        """The least objective at the points so far, which no valid metric of this form can beat."""
+        if goal not in self._optima:
+            for _ in range(_MAX_RESCALINGS):
+                values = self._solve(goal)
+                if self.program.rescale(values) < _WELL_SCALED:
+                    break
+            else:
+                raise Infeasible("W grows without bound")
+            self._optima[goal], self.last_values = float(values[goal.objective]), values
+        return self._optima[goal]
+
+    def candidates(self, goal: Goal) -> Iterator[Array]:
+        """Values of the unknowns that pass a fine scan.
+
+        The optimum itself lies on the edge of the feasible set and fails between any points, so the objective is capped
+        a little above it, and an interior-point solver with nothing to minimise returns a point well inside.
+        """
+        assert goal.objective is not None
+        floor, slack, margin = self.optimum(goal), goal.slack, self.program.first_margin
+        self.refine(replace(goal, margin=margin), self.last_values)
+        for round_number in range(1, _MAX_ROUNDS + 1):
+            inside = replace(
+                goal, objective=None, margin=margin, caps=(*goal.caps, (goal.objective, floor * (1 + slack), ONE))
+            )
+            try:
+                values = self._solve(inside)
+            except Infeasible:
+                values = None
+            if values is not None and self.refine(inside, values):
+                yield values
+            if values is None or round_number % 5 == 0:
+                previous, floor = floor, self.optimum(goal)
+                if floor < previous * (1 + slack / 4):
+                    # The points are not what squeezes the feasible set, so the margin is.
+                    margin, slack = margin / (4 if values is None else 1.5), slack * 1.25
+
+    def refine(self, goal: Goal, values: Array) -> bool:
+        """Add the points where `values` is weakest, and tell whether it passes there."""
+        scan = self.program.scan(goal, values)
+        for k, (points, margins) in scan.weakest.items():
+            self._add(k, points[margins < _NEARLY_FAILING])
+        count = sum(map(len, self._points))
+        bound = f"w_hi {values[UPPER]:.6g}, " if values[UPPER] else ""
+        self._progress.say(f"grid of {count} points: {bound}{scan.summary}")
+        return scan.passed
+
+    def exclude(self, condition: str, place: Point) -> None:
+        """Add a point at which the proof failed."""
+        for k, sampled in enumerate(self.program.inequalities):
+            if sampled.name == condition:
+                self._add(k, _thinned(sampled.near(place), 64))
+
+    def _add(self, k: int, points: Array) -> None:
+        on_branch = points[(self.program.inequalities[k].guards(points) >= -1e-12).all(axis=0)]
+        self._points[k] = self.program.mirrors[k].representatives(np.vstack([self._points[k], on_branch]))
+        self._optima.clear()
+
+    def _solve(self, goal: Goal) -> Array:
+        program = self.program
+        maps = [(1, program.cap_rows(goal))] if goal.caps else []
+        for k in program.active(goal):
+            sampled = program.inequalities[k]
+            triangles = program.linear_map(k, goal, sampled.monomials(self._points[k]))
+            maps.append(
+                (sampled.size, triangles[:, triangle_positions(sampled.size).ravel()].reshape(-1, triangles.shape[2]))
+            )
+        blocks = [Blocks(size, len(rows) // size**2, sparse.csr_array(rows[:, 1:]), rows[:, 0]) for size, rows in maps]
+        return program.unscaled(goal, np.append(1, self._solvers.minimize(program.cost(goal)[1:], blocks)))
+
+
+def _first_points(sampled: Sampled, degree: int) -> Array:
+    """Chebyshev points, which crowd toward the edges where polynomials swing most."""
+    most = max(_FIRST_ENTRIES // sampled.entries, 2 * len(sampled.terms.exponents))
+    side = (degree + 3) | 1 if sampled.axes > 1 else 2 * degree + 9
+    while side > 3 and side**sampled.axes * len(sampled.branches) > most and side > degree + 1:
+        side -= 2
+    return _thinned(sampled.on_branches(lattice(-np.cos(np.linspace(0, np.pi, side)), sampled.axes)), most)
+
+
+def _thinned(points: Array, most: int) -> Array:
+    if len(points) <= most:
+        return points
+    return np.vstack([points[[0, -1]], np.random.default_rng(0).permutation(points)[: most - 2]])

@@ -1,0 +1,132 @@
+"""A family's inequalities as scaled arrays, from which either method builds its semidefinite program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ccm_runtime._polynomial import Array
+
+from .. import _conditions as conditions
+from .._proof.claims import bounded
+from .family import FIRST_COEFFICIENT, LOWER, ONE, TYPICAL_RHO, UPPER, Family
+from .sampling import Sampled
+from .scaling import Scaling
+from .symmetry import find_symmetries
+
+SHORTFALL = 1e-3
+_MOST_NEW_POINTS = 40
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Minimise one unknown, or with None find a point well inside. Strict inequalities keep a relative `margin`."""
+
+    objective: int | None
+    margin: float = 0.0
+    # (a, factor, b) stands for unknown a ≤ factor · unknown b.
+    caps: tuple[tuple[int, float, int], ...] = ()
+    with_rho: bool = False
+    # The share of the objective that may be given up for a solution that can be proved.
+    slack: float = 0.005
+
+
+@dataclass(frozen=True)
+class Scan:
+    """For each inequality, the local minima of its margin: points and values, lowest first."""
+
+    weakest: dict[int, tuple[Array, Array]]
+    passed: bool
+    summary: str
+
+
+class Program:
+    first_margin = 1e-3
+
+    def __init__(self, family: Family) -> None:
+        self.family = family
+        self.inequalities = [
+            Sampled(bounded(family.plant, each, with_unit=True).on_box()) for each in family.inequalities()
+        ]
+        self._even, self.mirrors = find_symmetries(self.inequalities, family.count)
+        self._scaling = Scaling(family)
+        self.spreads = self._scaling.first_spreads()
+        self._sizes = self._scaling.sizes(self.spreads, None)
+
+    def active(self, goal: Goal) -> list[int]:
+        """The inequalities that take part."""
+        about_rho = (conditions.RHO, conditions.PATH_INTEGRAL)
+        return [k for k, each in enumerate(self.inequalities) if goal.with_rho or each.name not in about_rho]
+
+    def columns(self, goal: Goal) -> Array:
+        """The unknowns that take part, ONE first."""
+        present = np.zeros(self.family.count, dtype=bool)
+        for k in self.active(goal):
+            present[self.inequalities[k].terms.unknown] = True
+        present[ONE] = True
+        return np.flatnonzero(present & self._even)
+
+    def linear_map(self, k: int, goal: Goal, monomials: Array) -> Array:
+        """Shape (rows of `monomials`, entries, columns): inequality k in scaled unknowns, with rows near 1."""
+        sampled, columns = self.inequalities[k], self.columns(goal)
+        terms, entries = sampled.terms, sampled.entries
+        margin = goal.margin if sampled.name in conditions.STRICT else 0.0
+        in_unit, entry = np.divmod(terms.entry, entries)
+        weights = (
+            terms.coefficient
+            * self._sizes[terms.unknown]
+            * np.where(in_unit, -margin, 1.0)
+            * self._row_scales(k)[entry]
+        )
+        kept = np.isin(terms.unknown, columns)
+        places = (terms.monomial[kept], entry[kept] * len(columns) + np.searchsorted(columns, terms.unknown[kept]))
+        table = sparse.csr_array((weights[kept], places), shape=(len(terms.exponents), entries * len(columns)))
+        return np.asarray(monomials @ table).reshape(len(monomials), entries, len(columns))
+
+    def cap_rows(self, goal: Goal) -> Array:
+        """Rows r with r · scaled unknowns ≥ 0."""
+        rows = np.zeros((len(goal.caps), self.family.count))
+        for row, (capped, factor, other) in zip(rows, goal.caps, strict=True):
+            row[capped], row[other] = -1, factor * self._sizes[other] / self._sizes[capped]
+        return (rows / np.abs(rows).max(axis=1, keepdims=True))[:, self.columns(goal)]
+
+    def cost(self, goal: Goal) -> Array:
+        return (self.columns(goal) == goal.objective).astype(float)
+
+    def unscaled(self, goal: Goal, solution: Array) -> Array:
+        values = np.zeros(self.family.count)
+        columns = self.columns(goal)
+        # Dropping the solver's noise keeps W sparse, which the runtime turns into speed.
+        noise = (np.abs(solution) < 1e-10) & (columns >= FIRST_COEFFICIENT)
+        values[columns] = np.where(noise, 0, solution) * self._sizes[columns]
+        return values
+
+    def scan(self, goal: Goal, values: Array) -> Scan:
+        weakest = {k: self.inequalities[k].weakest(values, _MOST_NEW_POINTS) for k in self.active(goal)}
+        failing = [
+            f"{name} is short by {-least:.1e}" if least < 0 else f"{name} is too tight"
+            for name, least in ((self.inequalities[k].name, margins[0]) for k, (_, margins) in weakest.items())
+            if not least > (goal.margin / 4 if name in conditions.STRICT else -SHORTFALL)
+        ]
+        return Scan(weakest, not failing, failing[-1] if failing else "all conditions pass a fine scan")
+
+    def rescale(self, values: Array) -> float:
+        """Adopt a solution's magnitudes, and return the largest factor by which an unknown's size changed."""
+        floor = np.sqrt(max(values[LOWER], 1e-12 * values[UPPER])) if self.family.form.tube else 1.0
+        if self.family.form.given is None:
+            self.spreads = np.maximum(self._scaling.spreads(values), floor)
+        typical_rho = max(values[TYPICAL_RHO], 1e-4 * self._sizes[TYPICAL_RHO]) if values[TYPICAL_RHO] else None
+        old, self._sizes = self._sizes, self._scaling.sizes(self.spreads, typical_rho)
+        return float(np.exp(np.abs(np.log(self._sizes / old)).max()))
+
+    def _row_scales(self, k: int) -> Array:
+        """A diagonal congruence, as one factor for each entry of the triangle."""
+        sampled = self.inequalities[k]
+        terms, (rows, columns) = sampled.terms, np.triu_indices(sampled.size)
+        largest = np.zeros(2 * sampled.entries)
+        np.maximum.at(
+            largest, terms.entry, np.abs(terms.coefficient) * self._sizes[terms.unknown] * sampled.reach[terms.monomial]
+        )
+        matrix, unit = largest.reshape(2, -1)[:, rows == columns]
+        scale = 1 / np.sqrt(np.maximum(np.sqrt(np.maximum(matrix, unit) * unit), 1e-200))
+        return scale[rows] * scale[columns]

@@ -1,0 +1,117 @@
+"""An inequality in floating point: its matrices at points, and the points where it is closest to failing.
+
+Points are in unit coordinates, where each range is [-1, 1].
+"""
+
+from itertools import product
+
+import numpy as np
+
+from ccm_runtime._expression import evaluate
+from ccm_runtime._polynomial import Array
+
+from .._algebra.bisection import Point
+from .._algebra.ring import ENTRY
+from .._algebra.terms import tabulate, triangle_positions
+from .._reduction import BoxInequality
+
+_SCAN_POINTS = 5000
+_POLISH_STEPS = 7
+
+
+class Sampled:
+    def __init__(self, inequality: BoxInequality) -> None:
+        ring = inequality.ring
+        self.source, self.name, self.size = inequality, inequality.name, inequality.size
+        self.axes = len(inequality.axes)
+        self.entries = self.size * (self.size + 1) // 2
+        # The unit's entries follow the matrix's.
+        self.terms = tabulate(ring, inequality.matrix + inequality.unit * ring.gens[ENTRY] ** self.entries)
+        self.branches = np.array(list(product([-1.0, 1.0], repeat=len(inequality.ends))))
+        self._expressions = [ring.generators[index].expression for index in self.terms.generators]
+        self._low, self._high = inequality.limits
+        probes = np.random.default_rng(0).uniform(-1, 1, (64, len(inequality.names)))
+        # About how large each monomial gets.
+        self.reach = np.abs(self.monomials(np.vstack([probes, np.sign(probes)]))).max(axis=0)
+
+    def monomials(self, points: Array) -> Array:
+        return self.terms.monomials(evaluate(self._expressions, self._variables(points)), len(points))
+
+    def guards(self, points: Array) -> Array:
+        """One row for each guard."""
+        values = evaluate(self.source.guards, self._variables(points))
+        return np.array([np.broadcast_to(value, len(points)) for value in values]).reshape(len(values), len(points))
+
+    def locate(self, point: Array) -> Point:
+        return self.source.locate(np.array(list(self._variables(point[None]).values())).ravel())
+
+    def near(self, place: Point) -> Array:
+        """The points, one for each branch, that agree with a place in the user's terms along the axes."""
+        middle, half = (self._high + self._low) / 2, (self._high - self._low) / 2
+        along = [place.get(name.partition("#")[0], middle[i]) for i, name in enumerate(self.source.axes)]
+        return self.on_branches(np.clip((np.array([along]) - middle[: self.axes]) / half[: self.axes], -1, 1))
+
+    def on_branches(self, along_axes: Array) -> Array:
+        """Each point of the axes on each branch; the branch changes slowest."""
+        return np.hstack(
+            [np.tile(along_axes, (len(self.branches), 1)), np.repeat(self.branches, len(along_axes), axis=0)]
+        )
+
+    def margins(self, points: Array, values: Array) -> Array:
+        """The largest m with matrix ⪰ m·unit at each point, for these values of the unknowns; inf off its branch."""
+        coefficients = np.zeros((len(self.terms.exponents), 2 * self.entries))
+        weights = self.terms.coefficient * values[self.terms.unknown]
+        np.add.at(coefficients, (self.terms.monomial, self.terms.entry), weights)
+        pair = np.nan_to_num(self.monomials(points) @ coefficients).reshape(len(points), 2, -1)
+        matrix, unit = np.moveaxis(pair[..., triangle_positions(self.size)], 1, 0)
+        return np.where((self.guards(points) >= -1e-12).all(axis=0), _least_ratio(matrix, unit), np.inf)
+
+    def weakest(self, values: Array, most: int, hints: Array | None = None) -> tuple[Array, Array]:
+        """Local minima of the margin, lowest first, and the margins there."""
+        side = max(2, min(201, int((_SCAN_POINTS / len(self.branches)) ** (1 / max(self.axes, 1))))) | 1
+        points = self.on_branches(lattice(np.linspace(-1, 1, side), self.axes))
+        margins = self.margins(points, values).reshape(len(self.branches), *[side] * self.axes)
+        lowest = np.isfinite(margins) | (margins < 0)
+        for axis in range(1, self.axes + 1):
+            along, keep = np.moveaxis(margins, axis, 0), np.moveaxis(lowest, axis, 0)
+            keep[1:] &= along[1:] < along[:-1]
+            keep[:-1] &= along[:-1] <= along[1:]
+        minima = np.flatnonzero(lowest)
+        points = points[minima[np.argsort(margins.ravel()[minima], kind="stable")[:most]]]
+        if hints is not None:
+            points = np.vstack([points, hints])
+        # A hint marks a dip that the scan missed, so it may be very narrow.
+        points, margins = self._polished(points, values, 1 / (side - 1), _POLISH_STEPS * (1 if hints is None else 8))
+        order = np.argsort(margins, kind="stable")
+        return points[order], margins[order]
+
+    def _polished(self, points: Array, values: Array, step: float, count: int) -> tuple[Array, Array]:
+        """Pattern search along the axes."""
+        moves = np.eye(points.shape[1])[: self.axes]
+        moves = np.vstack([np.zeros(points.shape[1]), moves, -moves])
+        rows = np.arange(len(points))
+        for k in range(count if self.axes else 1):
+            trials = np.clip(points[:, None] + step * 0.65**k * moves, -1, 1)
+            margins = self.margins(trials.reshape(len(points) * len(moves), -1), values).reshape(len(points), -1)
+            points = trials[rows, margins.argmin(axis=1)]
+        return points, margins.min(axis=1)
+
+    def _variables(self, points: Array) -> dict[str, Array]:
+        physical = (self._high + self._low) / 2 + points * (self._high - self._low) / 2
+        return dict(zip(self.source.names, physical.T, strict=True))
+
+
+def lattice(nodes: Array, dimension: int) -> Array:
+    return np.array(list(product(nodes.tolist(), repeat=dimension)), dtype=float)
+
+
+def _least_ratio(matrix: Array, unit: Array) -> Array:
+    """The least eigenvalue of unit⁻¹·matrix. Where the unit is not definite, its absolute value stands in."""
+    scale = 1 / np.sqrt(np.maximum(np.abs(np.diagonal(unit, axis1=1, axis2=2)), 1e-100))
+    scale = scale[:, :, None] * scale[:, None, :]
+    try:
+        whitening = np.linalg.inv(np.linalg.cholesky(unit * scale))
+    except np.linalg.LinAlgError:
+        eigenvalues, vectors = np.linalg.eigh(unit * scale)
+        whitening = vectors.mT / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-14))[:, :, None]
+    return np.linalg.eigvalsh(whitening @ (matrix * scale) @ whitening.mT)[:, 0]

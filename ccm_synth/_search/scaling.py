@@ -1,0 +1,96 @@
+"""Magnitudes for the states and the unknowns, so that the solver sees numbers near 1 whatever the user's units."""
+
+import numpy as np
+
+from ccm_runtime._expression import evaluate
+from ccm_runtime._polynomial import Array
+
+from .._algebra.matrices import Matrix
+from .._algebra.terms import tabulate
+from .._plant.plant import Plant
+from .family import FIRST_COEFFICIENT, LOWER, TUBE, TYPICAL_RHO, UPPER, Family
+
+_SAMPLES = 32
+
+
+def sample_region(plant: Plant, count: int) -> dict[str, Array]:
+    """The region's centre, then seeded random points. A variable without a range stays within ±1."""
+    random = np.random.default_rng(0)
+    ranges = {name: ends if plant.has_range(name) else (-1.0, 1.0) for name, ends in plant.box.items()}
+    return {name: np.append(sum(ends) / 2, random.uniform(*ends, count - 1)) for name, ends in ranges.items()}
+
+
+def matrix_values(plant: Plant, matrix: Matrix, points: dict[str, Array]) -> Array:
+    """Shape (points, rows, states)."""
+    count = len(points[plant.states[0]])
+    values = evaluate([plant.ring.expression(entry) for row in matrix for entry in row], points)
+    table = np.array([np.broadcast_to(value, count) for value in values]).reshape(len(matrix), len(plant.states), count)
+    return np.nan_to_num(np.moveaxis(table, 2, 0), posinf=0, neginf=0)
+
+
+def jacobian_values(plant: Plant, points: dict[str, Array]) -> Array:
+    """∂(f − Σ Δ_i θ_i)/∂x at each point."""
+    result = matrix_values(plant, plant.jacobian(plant.drift), points)
+    for name, column in zip(plant.parameters, plant.parameter_columns, strict=True):
+        result -= points[name][:, None, None] * matrix_values(plant, plant.jacobian(column), points)
+    return result
+
+
+def balanced_spreads(plant: Plant, rate: float) -> Array:
+    """A guess at each √W_ii: units in which the couplings that inputs cannot cancel are all near the rate."""
+    size, points = len(plant.states), sample_region(plant, _SAMPLES)
+    coupling = np.abs(jacobian_values(plant, points)).mean(axis=0)
+    unreached = np.abs(matrix_values(plant, plant.unreached, points)).any(axis=(0, 1))
+    unit = np.eye(size)
+    rows, targets = list(1e-3 * unit), [0.0] * size
+    for i, j in zip(*np.nonzero(coupling * unreached[:, None] * (1 - unit)), strict=True):
+        rows.append(unit[i] - unit[j])
+        targets.append(np.log(coupling[i, j] / rate))
+    for column in np.abs(matrix_values(plant, plant.input_columns, points)).mean(axis=0):
+        first, *others = np.flatnonzero(column) if column.any() else [0]
+        rows += [unit[i] - unit[first] for i in others]
+        targets += [np.log(column[i] / column[first]) for i in others]
+    logs = np.linalg.lstsq(np.array(rows), np.array(targets))[0]
+    return np.exp(logs - logs.min())
+
+
+class Scaling:
+    """The expected size of each unknown, from the expected size of each √W_ii."""
+
+    def __init__(self, family: Family) -> None:
+        plant = family.plant
+        self._family, size = family, len(plant.states)
+        self._terms = terms = tabulate(plant.ring, plant.ring.stack(entry for row in family.dual for entry in row))
+        self._rows, self._columns = np.divmod(terms.entry, size)
+        points = sample_region(plant, _SAMPLES)
+        generators = evaluate([plant.ring.generators[index].expression for index in terms.generators], points)
+        self._monomials = terms.monomials(generators, _SAMPLES)[:, terms.monomial]
+        self._inputs = np.abs(matrix_values(plant, plant.input_columns, points)).max(axis=0)
+        self._disturbances = np.abs(matrix_values(plant, plant.disturbance_columns, points)).max(axis=0)
+
+    def spreads(self, values: Array) -> Array:
+        """√W_ii of a member of the family, at its largest over sample points."""
+        on_diagonal = self._rows == self._columns
+        weights = self._terms.coefficient * values[self._terms.unknown] * on_diagonal
+        diagonals = (self._monomials * weights) @ np.eye(len(self._family.dual))[self._rows]
+        return np.sqrt(np.maximum(diagonals.max(axis=0), 1e-300))
+
+    def first_spreads(self) -> Array:
+        family = self._family
+        if family.form.given is not None:
+            return self.spreads(np.ones(1))
+        spreads = balanced_spreads(family.plant, family.form.rate)
+        return spreads * ((self._disturbances / spreads).max() if family.form.tube else 1)
+
+    def sizes(self, spreads: Array, typical_rho: float | None) -> Array:
+        family, terms = self._family, self._terms
+        reach = np.zeros(family.count)
+        np.maximum.at(reach, terms.unknown, np.abs(terms.coefficient) / (spreads[self._rows] * spreads[self._columns]))
+        sizes = np.ones(family.count)
+        sizes[FIRST_COEFFICIENT : family.first_rho] = 1 / reach[FIRST_COEFFICIENT : family.first_rho]
+        sizes[LOWER], sizes[UPPER] = spreads.min() ** 2, spreads.max() ** 2
+        sizes[TUBE] = spreads[list(family.form.tube)].max(initial=0) ** 2 or 1
+        if family.form.with_rho:
+            guess = 10 * family.form.rate / (self._inputs / spreads).max(axis=1).min() ** 2
+            sizes[TYPICAL_RHO] = sizes[family.first_rho :] = typical_rho or guess
+        return sizes

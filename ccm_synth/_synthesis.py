@@ -1,0 +1,132 @@
+"""From a problem to a proved artifact."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ccm_runtime._artifact import Artifact
+from ccm_runtime._errors import InputError, suggest
+from ccm_runtime._settings import scalar
+
+from . import _conditions as conditions
+from ._assembly import Candidate, proved_artifact
+from ._diagnosis import diagnose
+from ._driver import METHODS, Driver
+from ._errors import NotCertified, PlantError
+from ._given import exact_metric, roles_for
+from ._plant.classes import UNMATCHED, Role, classify
+from ._plant.plant import Plant
+from ._plant.split import split
+from ._problem.metric_spec import checked_cap, checked_degree
+from ._problem.problem import Problem
+from ._progress import Progress
+from ._proof.claims import ProofFailure, check_equalities
+from ._rate import fastest, given_rate
+from ._search.family import Form
+from ._search.forms import ladders
+from ._search.measure import require_definite
+from ._search.solvers import Infeasible, Solvers
+
+
+def synthesize(
+    problem: Problem,
+    *,
+    rate: float | None = None,
+    degree: int | None = None,
+    method: str = "auto",
+    solver: str = "auto",
+    maximize_rate: bool = False,
+    max_condition: float | None = None,
+) -> Artifact:
+    """Find a metric, or take the given one, and prove it. The keywords are those of `ccm-synth`.
+
+    Raises NotCertified if nothing is proved, and InputError, a ValueError, for a mistake in the problem.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("synthesize takes a Problem; make one with Problem.from_file or Problem.from_dict")
+    if method not in METHODS:
+        raise InputError(f"unknown method '{method}'; {suggest(method, METHODS)}")
+    spec = problem._metric
+    spec = replace(
+        spec,
+        rate=spec.rate if rate is None else scalar("the rate", rate),
+        degree=spec.degree if degree is None else checked_degree(degree),
+        max_condition=spec.max_condition if max_condition is None else checked_cap(max_condition),
+    )
+    if maximize_rate and spec.max_condition is None:
+        raise InputError("maximising the rate needs a cap on the condition number; add --max-condition")
+    problem, progress = replace(problem, _metric=spec), Progress()
+    solvers = Solvers(solver, progress)
+    try:
+        plant = Plant(
+            problem, split(problem._dynamics, problem.states, problem.inputs, problem.parameters, problem.disturbances)
+        )
+        if maximize_rate and not plant.unreached:
+            raise PlantError(
+                "with an input for every state, any rate can be met; give the one you want", "metric", "rate"
+            )
+        roles = [classify(plant, index) for index in range(len(problem.parameters))]
+        if spec.conditions == "weak":
+            roles = [UNMATCHED if role.kind == "extended" else role for role in roles]
+        driver = Driver(problem, plant, method, solvers, progress)
+        with progress.stage("search"):
+            artifact = (_search if spec.given is None else _prove_given)(driver, roles, maximize_rate)
+    except PlantError as error:
+        raise problem._source.error(str(error), *error.key) from None
+    if spec.max_condition is not None and artifact.condition_number > spec.max_condition:
+        raise NotCertified(
+            f"not certified: the condition number comes to {artifact.condition_number:.6g}, above the cap of "
+            f"{spec.max_condition:g}. Raise the cap, lower the rate, or try a higher degree."
+        )
+    return replace(artifact, _provenance={**artifact._provenance, "seconds": dict(progress.seconds)})
+
+
+def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Artifact:
+    problem = driver.problem
+    reason: Exception = Infeasible()
+    for ladder in ladders(driver.plant, roles, problem._metric, with_rho=problem._controller.law == "path-integral"):
+        try:
+            if maximize_rate:
+                return fastest(driver, ladder)
+            for grid in driver.feasible(ladder):
+                try:
+                    return driver.certify(grid)
+                except (Infeasible, ProofFailure) as error:
+                    reason = error
+        except (Infeasible, ProofFailure) as error:
+            reason = error
+    raise diagnose(driver, ladder[-1], reason)
+
+
+def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Artifact:
+    problem, plant, spec = driver.problem, driver.plant, driver.problem._metric
+    strong = spec.conditions == "strong"
+    dual = exact_metric(plant, spec.given or ())
+    roles = roles_for(plant, roles, dual)
+    form = Form(roles, (), 0, spec.rate, strong, problem._controller.law == "path-integral", given=dual)
+    try:
+        with driver.progress.stage("proof"):
+            check_equalities(plant, roles, dual, strong=strong)
+            require_definite(plant, dual, driver.progress)
+        if maximize_rate and (best := given_rate(plant, form)) > 0:
+            form = replace(form, rate=best * 0.998)
+        provenance = {"method": "given", "solver": None}
+        artifact = proved_artifact(problem, plant, Candidate(roles, dual, None, form.rate, provenance), driver.progress)
+        if not form.with_rho:
+            return artifact
+        used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
+        return driver.certify(driver.start(replace(form, variables=[name for name in plant.states if name in used])))
+    except Infeasible as error:
+        failure = f"no ρ meets {conditions.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
+    except ProofFailure as error:
+        failure = f"{error}. {_advice(plant, form, error)}"
+    raise NotCertified(
+        f"not certified: {problem._source.place('metric', 'given')}: {failure}, or remove `given` to search for a metric."
+    )
+
+
+def _advice(plant: Plant, form: Form, failure: ProofFailure) -> str:
+    if failure.condition == conditions.CONTRACTION and failure.point is not None:
+        best = given_rate(plant, form, failure.point)
+        if 0 < best < form.rate * 1.001:
+            return f"Try a rate below {best:.5g} or narrower ranges"
+    return "Try `conditions: weak`" if "Killing" in failure.condition else "Try other ranges"

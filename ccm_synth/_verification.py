@@ -1,0 +1,18 @@
+"""The proof again, from an artifact's contents alone."""
+
+from ccm_runtime._artifact import Artifact
+from ccm_runtime._errors import InputError
+
+from ._errors import NotCertified
+from ._progress import Progress
+from ._proof.claims import ProofFailure, prove
+
+
+def verify(artifact: Artifact) -> None:
+    """Prove every claim of an artifact, with no solver. Raises NotCertified if one is not proved."""
+    if not isinstance(artifact, Artifact):
+        raise InputError("verify takes an artifact; open one with ccm_runtime.load")
+    try:
+        prove(artifact, Progress())
+    except ProofFailure as failure:
+        raise NotCertified(f"not certified: {failure}") from None
