@@ -7,41 +7,50 @@ from typing import Any
 import numpy as np
 
 from ._artifact import Artifact
+from ._tube import Tube
 
 
 def facts(artifact: Artifact) -> dict[str, Any]:
-    certificate, region = artifact._certificate, artifact._region
-    names = [*artifact.states, *artifact.inputs, *artifact.parameters, *artifact.disturbances]
-    ranges = np.vstack([region.states, region.inputs, region.parameters, region.disturbances])
     variables = [*artifact.states, *artifact.parameters]
     result = {
         "name": artifact.name,
         "description": artifact.description,
         "states": artifact.states,
         "inputs": artifact.inputs,
-        "parameters": dict(zip(artifact.parameters, artifact._model.classes, strict=True)),
+        "parameters": artifact.parameter_classes,
         "disturbances": artifact.disturbances,
-        "region": {
-            name: ends.tolist() if np.isfinite(ends).any() else None for name, ends in zip(names, ranges, strict=True)
-        },
+        "region": {name: list(ends) if np.isfinite(ends).any() else None for name, ends in artifact.region.items()},
         "rate": artifact.rate,
         "bounds": list(artifact.bounds),
         "condition_number": artifact.condition_number,
         "overshoot": math.sqrt(artifact.condition_number),
-        "conditions": certificate.conditions,
+        "conditions": artifact._certificate.conditions,
         "degree": int(artifact._dual.exponents.sum(axis=1).max(initial=0)),
         "depends_on": [name for j, name in enumerate(variables) if artifact._dual.exponents[:, j].any()],
         "laws": ["min-norm"] if artifact._rho is None else ["min-norm", "path-integral"],
         "method": artifact._provenance.get("method"),
         "solver": artifact._provenance.get("solver"),
     }
-    if certificate.disturbance_gain is not None:
-        largest = float(np.linalg.norm(np.abs(region.disturbances).max(axis=1)))
-        radius = certificate.disturbance_gain * largest / artifact.rate
-        half_widths = (radius * np.sqrt(certificate.diagonal_bounds)).tolist()
-        result["disturbance_gain"] = certificate.disturbance_gain
-        result["tube"] = {"radius": radius, "half_widths": dict(zip(artifact.states, half_widths, strict=True))}
+    if artifact.disturbance_gain is not None:
+        result["disturbance_gain"] = artifact.disturbance_gain
+    if (tube := artifact.tube()).radius > 0:
+        result["tube"] = tube_facts(artifact, tube)
     return result
+
+
+def tube_facts(artifact: Artifact, tube: Tube) -> dict[str, Any]:
+    half_widths = dict(zip(artifact.states, tube.half_widths.tolist(), strict=True))
+    return {"radius": tube.radius, "half_widths": half_widths, "void": tube.void}
+
+
+def tube_rows(artifact: Artifact, tube: Tube | None) -> list[tuple[str, str]]:
+    if tube is None or tube.radius == 0:
+        return []
+    return [
+        ("tube radius", f"{tube.radius:.4g}"),
+        ("tube half-widths", named_values(artifact.states, tube.half_widths)),
+        ("tube is void", tube.void or ""),
+    ]
 
 
 def text(artifact: Artifact, more_rows: Iterable[tuple[str, str]] = ()) -> str:
@@ -63,14 +72,9 @@ def text(artifact: Artifact, more_rows: Iterable[tuple[str, str]] = ()) -> str:
         ("condition number", f"{artifact.condition_number:.6g}"),
         ("overshoot", f"{known['overshoot']:.4g}"),
         ("laws", ", ".join(known["laws"]) if artifact.inputs else ""),
+        ("disturbance gain", "" if artifact.disturbance_gain is None else f"{artifact.disturbance_gain:.4g}"),
     ]
-    if tube := known.get("tube"):
-        rows += [
-            ("disturbance gain", f"{known['disturbance_gain']:.4g}"),
-            ("tube radius", f"{tube['radius']:.4g}"),
-            ("tube half-widths", named_values(artifact.states, tube["half_widths"].values())),
-        ]
-    return table([*rows, *more_rows])
+    return table([*rows, *tube_rows(artifact, artifact.tube()), *more_rows])
 
 
 def named_values(names: Sequence[str], values: Iterable[float]) -> str:

@@ -1,7 +1,7 @@
 """The error for bad input, and the wording its messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 
 class InputError(ValueError):
@@ -17,3 +17,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if not by_lower_case:
         return "no names are allowed here"
     return "choose from " + ", ".join(list(by_lower_case.values())[:20])
+
+
+def check_keys(keys: Iterable[str], known: Collection[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise InputError(f"unknown key '{key}'; {suggest(key, known)}")

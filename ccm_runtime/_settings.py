@@ -1,12 +1,13 @@
 """The `controller` and `simulation` keys, checked in one place for problem files, flags and keyword arguments."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any, TypeVar
 
 import numpy as np
 
-from ._errors import InputError, suggest
+from ._errors import InputError, check_keys, suggest
 from ._expression import Expr
 from ._polynomial import Array
 
@@ -44,37 +45,49 @@ def updated(
     settings: Settings, changes: Mapping[str, Any], states: Sequence[str], parameters: Sequence[str]
 ) -> Settings:
     """`settings` with checked changes. Numbers come as numbers, and a reference as one Expr for each state."""
-    known = [field.name for field in fields(settings)]
-    for key in changes:
-        if key not in known:
-            raise InputError(f"unknown key '{key}'; {suggest(key, known)}")
+    check_keys(changes, [field.name for field in fields(settings)])
     return replace(settings, **{key: _checked(key, value, states, parameters) for key, value in changes.items()})
 
 
-def vector(label: str, value: Any, names: Sequence[str]) -> Array:
-    """A finite value for each name."""
+def vector(label: str, value: Any, names: Sequence[str], *, finite: bool = True) -> Array:
+    """A value for each name. None stands for no values."""
     try:
-        result = np.array(value, dtype=float).ravel()
-    except (TypeError, ValueError):
+        result = np.array(() if value is None else value, dtype=float).ravel()
+    except (TypeError, ValueError, OverflowError):
         raise InputError(f"{label} must be numbers") from None
-    _check_length(label, len(result), names)
-    if not np.isfinite(result).all():
-        raise InputError(f"{label} must be finite")
+    check_length(label, len(result), names)
+    if finite and not all(map(math.isfinite, result.tolist())):
+        first = int(np.argmin(np.isfinite(result)))
+        raise InputError(f"{label} must be finite, but its value for {names[first]} is {result[first]}")
+    return result
+
+
+def real(label: str, value: Any) -> float:
+    """A finite number."""
+    try:
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{label} must be one number") from None
+    if not math.isfinite(result):
+        raise InputError(f"{label} must be finite, not {result:g}")
     return result
 
 
 def scalar(label: str, value: Any, *, zero_allowed: bool = False) -> float:
     """A finite, positive number."""
-    try:
-        result = float(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{label} must be one number") from None
-    if not np.isfinite(result) or result < 0 or (result == 0 and not zero_allowed):
-        raise InputError(f"{label} must be finite and {'0 or more' if zero_allowed else 'positive'}, not {result:g}")
+    result = real(label, value)
+    if result < 0 or (result == 0 and not zero_allowed):
+        raise InputError(f"{label} must be {'0 or more' if zero_allowed else 'positive'}, not {result:g}")
     return result
 
 
-def _check_length(label: str, length: int, names: Sequence[str]) -> None:
+def whole(label: str, value: Any, low: int, high: int) -> int:
+    if not isinstance(value, int | np.integer) or not low <= value <= high:
+        raise InputError(f"{label} must be a whole number from {low} to {high:,}, not {value!r}")
+    return int(value)
+
+
+def check_length(label: str, length: int, names: Sequence[str]) -> None:
     if length != len(names):
         raise InputError(f"{label} has {length} values but needs {len(names)} ({', '.join(names) or 'there are none'})")
 
@@ -93,7 +106,7 @@ def _checked(key: str, value: Any, states: Sequence[str], parameters: Sequence[s
             raise InputError("projection must be true or false")
         return bool(value)
     if key == "reference":
-        _check_length(key, len(value), states)
+        check_length(key, len(value), states)
         return tuple(value)
     if key in ("x0", "true_parameters", "initial_estimates"):
         return vector(key, value, states if key == "x0" else parameters)

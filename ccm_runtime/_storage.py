@@ -11,7 +11,7 @@ import numpy as np
 from . import _hdf5
 from ._artifact import Artifact
 from ._errors import InputError
-from ._files import PathLike, write_atomically
+from ._files import PathLike
 from ._model import CLASSES, Certificate, Model, Region
 from ._parser import MAX_EXPONENT
 from ._polynomial import Array, Polynomial
@@ -32,25 +32,24 @@ def load(path: PathLike) -> Artifact:
                 data += file.read(_hdf5.MAX_BYTES)
         if len(data) > _hdf5.MAX_BYTES:
             raise InputError(f"the file is over the limit of {_hdf5.MAX_BYTES // 2**20} MiB")
-        values = _hdf5.decode(data)
+        return from_bytes(data)
     except OSError as error:
         raise InputError(f"{path}: cannot read it: {error.strerror}") from None
     except InputError as error:
         hint = "; make one from a problem file with ccm-synth" if str(path).endswith((".yaml", ".yml")) else ""
         raise InputError(f"{path}: {error}{hint}") from None
+
+
+def from_bytes(data: bytes) -> Artifact:
+    values = _hdf5.decode(data)
     try:
         return _artifact(StoredValues(values))
     except InputError as error:
-        raise InputError(f"{path}: the artifact is not valid: {error}") from None
+        raise InputError(f"the artifact is not valid: {error}") from None
 
 
-def save(artifact: Artifact, path: PathLike) -> None:
-    data = _hdf5.encode(_values(artifact))
-    try:
-        _artifact(StoredValues(_hdf5.decode(data)))
-    except InputError as error:
-        raise InputError(f"{path}: not written, since it could not be loaded again: {error}") from None
-    write_atomically(path, data)
+def to_bytes(artifact: Artifact) -> bytes:
+    return _hdf5.encode(_values(artifact))
 
 
 def _values(artifact: Artifact) -> dict[str, Any]:

@@ -1,0 +1,74 @@
+"""One simulated run's start, true parameters and clock, with the defaults filled in."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ._design import Design, check_reference
+from ._errors import InputError
+from ._polynomial import Array
+from ._reference import make_reference
+from ._scales import middle, round_down, state_spans
+from ._settings import updated
+from ._timing import default_period, substeps
+
+MAX_VALUES = 200_000_000
+_MAX_DEFAULT_STEPS = 1_000_000
+_log = logging.getLogger("ccm_runtime")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    design: Design
+    x0: Array
+    theta: Array
+    duration: float
+    dt: float
+    substeps: int
+
+    @property
+    def steps(self) -> int:
+        """The last one is shorter, if dt does not divide the duration."""
+        return max(1, math.ceil(self.duration / self.dt * (1 - 1e-12)))
+
+
+def make_scenario(design: Design, keys: Mapping[str, Any], *, feasible: bool = True) -> Scenario:
+    """From the keys of `simulation`. One that is None keeps its default."""
+    artifact = design.artifact
+    given = {key: value for key, value in keys.items() if value is not None}
+    if "reference" in given:
+        design = replace(design, reference=make_reference(artifact, given.pop("reference")))
+    chosen = updated(artifact._simulation, given, artifact.states, artifact.parameters)
+    if "initial_estimates" in given:
+        design = replace(design, initial_estimates=np.asarray(chosen.initial_estimates))
+    duration = ("duration" in given and chosen.duration) or design.duration
+    # An export may leave its reference to a planner, and then the default of zero need not be feasible.
+    if feasible or artifact._simulation.reference is not None:
+        check_reference(design, duration)
+    theta = middle(artifact._region.parameters) if chosen.true_parameters is None else chosen.true_parameters
+    x0 = _nearby_start(design) if chosen.x0 is None else chosen.x0
+    most_steps = MAX_VALUES // (2 * len(x0) + 3 + len(artifact._plant.arguments[len(x0) :]))
+    dt = chosen.dt
+    if dt is None:
+        shortest = min(duration / _MAX_DEFAULT_STEPS, round_down(1e-3 / artifact.rate))
+        dt = default_period(design, x0, duration, 2.5 * shortest)
+        if dt <= 2.5 * shortest < duration / _MAX_DEFAULT_STEPS * 2.6:
+            _log.warning("dt = %g may be too long for this closed loop, but a shorter one takes very many steps", dt)
+    if duration / dt > most_steps:
+        raise InputError(
+            f"a duration of {duration:g} at dt = {dt:g} takes {duration / dt:.3g} steps, over the limit of "
+            f"{most_steps:,} for this plant; shorten the duration or raise dt"
+        )
+    dt = min(dt, duration)
+    return Scenario(design, x0, theta, duration, dt, substeps(design, x0, theta, duration, dt))
+
+
+def _nearby_start(design: Design) -> Array:
+    """A tenth of each span away from the reference, towards the middle of the region."""
+    x_d = design.reference.at(design.reference.start, design.initial_estimates)[0]
+    side = np.where(x_d > middle(design.artifact._region.states), -0.1, 0.1)
+    return x_d + side * state_spans(design.artifact)

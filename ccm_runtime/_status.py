@@ -1,0 +1,44 @@
+"""What can go wrong in a control step. The C header gives the same flags the same values."""
+
+import enum
+
+
+class Status(enum.IntFlag):
+    """Flags of one control step; several may be set at once."""
+
+    OK = 0
+    REFUSED = 1
+    NOT_FINITE = 2
+    INDEFINITE = 4
+    ITERATION_LIMIT = 8
+    INACCURATE = 16
+    STATE_OUTSIDE = 32
+    ESTIMATE_OUTSIDE = 64
+    INPUT_OUTSIDE = 128
+    PATH_OUTSIDE = 256
+    INFEASIBLE = 512
+    NOT_CONTRACTING = 1024
+    GAIN_COLLAPSED = 2048
+
+
+NO_INPUT = Status.REFUSED | Status.NOT_FINITE
+UNCONVERGED = NO_INPUT | Status.INDEFINITE | Status.ITERATION_LIMIT | Status.INACCURATE
+OUTSIDE = Status.STATE_OUTSIDE | Status.ESTIMATE_OUTSIDE | Status.INPUT_OUTSIDE | Status.PATH_OUTSIDE
+COLLAPSED_GAIN_SCALE = 1e-2
+
+MEANINGS = {
+    Status.REFUSED: "a measurement was not finite, and the last input was held",
+    Status.NOT_FINITE: "the law had no finite value (an overflow, a pole, or B lost rank), and the last input was held",
+    Status.INDEFINITE: "no geodesic was found, since W is not positive definite there; "
+    "the nearest certified W stood in, and adaptation paused",
+    Status.ITERATION_LIMIT: "a geodesic did not converge within max_iterations",
+    Status.INACCURATE: "a geodesic did not converge to the tolerance; raise its degree",
+    Status.STATE_OUTSIDE: "the state left the certified region",
+    Status.ESTIMATE_OUTSIDE: "an estimate left the certified region",
+    Status.INPUT_OUTSIDE: "an input left the certified region",
+    Status.PATH_OUTSIDE: "the geodesic left the certified region",
+    Status.INFEASIBLE: "the reference is not feasible: it is not a motion of the estimated model",
+    Status.NOT_CONTRACTING: "the policy or law failed to contract at the certified rate in this metric",
+    Status.GAIN_COLLAPSED: f"the gain scale collapsed below {COLLAPSED_GAIN_SCALE:g}, so adaptation nearly stopped; "
+    "raise eta or lower the gain",
+}

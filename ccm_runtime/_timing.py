@@ -1,0 +1,77 @@
+"""The control period and the plant's integration step, from the closed loop's own time scales."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ._design import Design
+from ._numpy_backend import NumpyBackend
+from ._polynomial import Array
+from ._scales import round_down, spread, state_spans
+
+MAX_SUBSTEPS = 1000
+_PROBES = 8
+_STEPS_PER_TIME_CONSTANT = 1000
+
+
+def default_period(design: Design, x0: Array, duration: float, shortest: float) -> float:
+    """The longest round period at which holding the input costs little, both near the reference and far from it."""
+    dt = round_down(min(1 / (_STEPS_PER_TIME_CONSTANT * design.artifact.rate), duration / 100))
+    # NumPy does the trials, so that both back ends get the same period.
+    backend = NumpyBackend(replace(design, settings=replace(design.settings, projection=False, deadzone=0.0)))
+    near, far = _probes(design, x0, duration)
+
+    def growth(probes: list[tuple[float, Array]]) -> float:
+        return float(np.mean([_growth(design, backend, t, x, dt) for t, x in probes]))
+
+    # Near the reference, half of the certified rate must survive. Far from it, the run must only be accurate.
+    while dt > shortest and (growth(near) > -design.artifact.rate * dt or growth(far) > 1e-4):
+        dt = round_down(0.9 * dt)
+    return dt
+
+
+def substeps(design: Design, x0: Array, theta: Array, duration: float, dt: float) -> int:
+    """Runge–Kutta steps in each period: enough for the plant's fastest mode, whatever the period is."""
+    artifact = design.artifact
+    spans, n = state_spans(artifact), len(x0)
+    near, far = _probes(design, x0, duration)
+    points = np.array([x for _, x in near + far])[:, None, None] + 1e-6 * np.array([np.diag(spans), -np.diag(spans)])
+    held = np.concatenate([np.zeros(len(artifact.inputs)), theta, np.zeros(len(artifact.disturbances))])
+    rows = points.reshape(-1, n)
+    slopes = artifact._plant.derivative_tape.many(np.hstack([rows, np.tile(held, (len(rows), 1))])).reshape(
+        points.shape
+    )
+    with np.errstate(all="ignore"):
+        jacobians = np.nan_to_num((slopes[:, 0] - slopes[:, 1]) / (2e-6 * spans), posinf=0, neginf=0)
+    fastest = max(float(np.abs(np.linalg.eigvals(jacobians)).max()), 5 * artifact.rate)
+    return max(1, math.ceil(min(dt * fastest / 0.1, MAX_SUBSTEPS)))
+
+
+def _probes(design: Design, x0: Array, duration: float) -> list[list[tuple[float, Array]]]:
+    """Times and states: close around the reference, and on the way from x0 to it."""
+    reference, spans = design.reference, state_spans(design.artifact)
+    fractions = spread(_PROBES, len(x0) + 1)
+    times = reference.start + duration * (fractions[:, 0] + 1) / 2
+    around = reference.along(times, design.initial_estimates)[:, 0] + 0.01 * spans * fractions[:, 1:]
+    first = reference.at(reference.start, design.initial_estimates)[0]
+    ends = [x for x in (x0, (x0 + first) / 2) if (np.abs(x - first) > 0.01 * spans).any()]
+    near = list(zip(times.tolist(), around, strict=True))
+    return [near, [(reference.start, x) for x in ends] or near[:1]]
+
+
+def _growth(design: Design, backend: NumpyBackend, t: float, x: Array, dt: float) -> float:
+    """The change of V = υ(E + η) + Σ θ̃²/Γ in one period, as a part of E, when the estimates start out right."""
+    theta, gain, eta = design.initial_estimates, design.settings.gain, design.settings.eta
+    backend.reset()
+    backend.state[0] = t
+    backend.step(x, dt, None)
+    before = backend.output()
+    if not (before.converged and before.contracting and before.energy > 0):
+        return -2 * design.artifact.rate * dt
+    with np.errstate(all="ignore"):
+        moved = backend.advance(x, before.u, theta, np.zeros(len(design.artifact.disturbances)), dt, 1)
+        after = backend.evaluate(moved, backend.state, None)
+        mistakes = ((backend.state[2:] - theta) ** 2 / gain)[gain > 0].sum()
+        change = backend.state[1] * after.energy - before.energy + (backend.state[1] - 1) * eta + mistakes
+    return float(np.nan_to_num(change / before.energy, nan=1.0, posinf=1.0))

@@ -1,0 +1,152 @@
+/* Private: warm-started Newton iteration for the geodesic from x_d to x. */
+
+/* In the order of the problem's states. p0 and p1 are the momenta at the two ends. */
+typedef struct {
+    double energy, error, p0[CCM_STATES], p1[CCM_STATES], end_velocity[CCM_STATES];
+    double parameter_gradient[CCM_SLOTS(CCM_PARAMETERS)];
+    int iterations, status;
+} geodesic;
+
+/* A lopsided bend. Symmetry can hold a path on a saddle, where the gradient vanishes. */
+static void nudge(const ccm_workspace *w, double energy, double *step)
+{
+    FOR(k, CCM_CURVED) FOR(b, CCM_SHAPES) {
+        const double size = 0.02 * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
+        step[k * CCM_SHAPES + b] = b < CCM_DEGREE - 1 ? size / (k + (b + 1.0) * (b + 1) * (b + 1)) : 0;
+    }
+}
+
+/* Improves w->shape, whose energy is in path->energy, and leaves the workspace evaluated at it. */
+static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *path)
+{
+    /* The decrement is the square of the momentum's relative error, and the input should be smooth to about 1e-7. */
+    const double goal = larger(1e-10 * settings->tolerance, 1e-20);
+    double previous = HUGE_VAL, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
+    for (;;) {
+        double decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length = 1, energy;
+        int at_saddle;
+        /* An old Hessian serves as long as it converges fast. */
+        if (!(decrement <= goal || (decrement <= 1e-4 && decrement <= 1e-3 * previous))) {
+            renew_hessian(w);
+            decrement = newton_decrement(w, step) / path->energy;
+        }
+        /* Rounding may keep the decrement above a very small goal. */
+        if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= 1e-12))) return CCM_OK;
+        if (!(decrement < HUGE_VAL) || path->iterations >= settings->max_iterations) return CCM_ITERATION_LIMIT;
+        previous = decrement;
+        at_saddle = !w->convex && decrement < 1e-8;
+        if (at_saddle) nudge(w, path->energy, step);
+        else newton_step(w, step);
+        for (;; length *= 0.4) {
+            /* A change too small to see in the energy is taken on trust. */
+            const double allowed = at_saddle ? 0.01 : decrement < 1e-9 ? 1e-9 : -0.1 * length * decrement;
+            FOR(c, CCM_UNKNOWNS) trial[c] = w->shape[c] + length * step[c];
+            energy = path_energy(w, trial);
+            path->iterations++;
+            if (energy <= path->energy * (1 + allowed)) break;
+            if (path->iterations >= settings->max_iterations) {
+                path_energy(w, w->shape);
+                path_forces(w);
+                return CCM_ITERATION_LIMIT;
+            }
+        }
+        FOR(c, CCM_UNKNOWNS) w->shape[c] = trial[c];
+        path->energy = energy;
+        path_forces(w);
+    }
+}
+
+/* Stores the ends, and returns whether they are near enough to the last ones for a warm start. */
+static int set_ends(ccm_workspace *w, const double *start, const double *end, const double *theta)
+{
+    double distance = 0, moved = 0;
+    FOR(i, CCM_STATES) {
+        const double from = start[i] * state_inverse_unit[i], to = end[i] * state_inverse_unit[i];
+        distance = larger(distance, fabs(end[i] - start[i]) * state_inverse_unit[i]);
+        if (w->warm) moved = larger(moved, larger(fabs(from - w->ends[0][i]), fabs(to - w->ends[1][i])));
+        w->ends[0][i] = from;
+        w->ends[1][i] = to;
+    }
+    /* The square of a smaller distance would soon underflow. */
+    FOR(i, CCM_STATES) w->offset[i] = distance < 1e-100 ? 0 : end[state_order[i]] - start[state_order[i]];
+    FOR(v, CCM_VARIABLES) w->origin[v] = v < CCM_CURVED ? start[variable_index[v]] : theta[variable_index[v]];
+    w->reach = 1;
+    return w->warm && moved < 0.25 * distance;
+}
+
+/* Holds W at its value at the certified point nearest to (x, theta). */
+static void freeze_metric(ccm_workspace *w, const double *x, const double *theta)
+{
+    FOR(v, CCM_VARIABLES) {
+        const int i = variable_index[v];
+        w->origin[v] = v < CCM_CURVED ? clipped(x[i], state_range[i][0], state_range[i][1])
+                                      : clipped(theta[i], parameter_range[i][0], parameter_range[i][1]);
+    }
+    w->reach = 0;
+}
+
+/* Row i of w->point becomes state i at the nodes. */
+static inline void trace_state(ccm_workspace *w, const double *start, int ordered)
+{
+    antiderivative(w->velocity[ordered], start[state_order[ordered]], w->point[state_order[ordered]]);
+}
+
+/* p0 and p1 are derivatives of the discrete energy, which are far more accurate than p at the end nodes. */
+static void read_path(ccm_workspace *w, const double *start, geodesic *path)
+{
+    mask inside = (mask)(zero < 1);
+    FOR(k, CCM_STATES) {
+        const int i = state_order[k];
+        path->p0[i] = path->p1[i] = w->momentum[k][0];
+        path->end_velocity[i] = w->velocity[k][CCM_NODES - 1];
+        if (state_limit[i][0] > -HUGE_VAL || state_limit[i][1] < HUGE_VAL) {
+            trace_state(w, start, k);
+            FOR_NODES(j) {
+                const pack point = GET(w->point[i], j);
+                inside &= (mask)(point >= state_limit[i][0]) & (mask)(point <= state_limit[i][1]);
+            }
+        }
+    }
+    FOR(k, CCM_CURVED) {
+        pack sum = zero;
+        FOR_NODES(j) sum += GET(node_weight, j) * (GET(w->momentum[k], j) + GET(node_s, j) * GET(w->force[k], j));
+        path->p1[state_order[k]] = total(sum);
+        path->p0[state_order[k]] = total(sum) - integral(w->force[k]);
+    }
+    FOR(i, CCM_PARAMETERS) path->parameter_gradient[i] = 0;
+    for (int v = CCM_CURVED; v < CCM_VARIABLES; v++) path->parameter_gradient[variable_index[v]] = 2 * integral(w->force[v]);
+    if (!all_lanes(inside)) path->status |= CCM_PATH_OUTSIDE;
+}
+
+static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const double *start, const double *end,
+                           const double *theta, geodesic *path)
+{
+    double last[CCM_SLOTS(CCM_UNKNOWNS)];
+    int warm = set_ends(w, start, end, theta);
+    path->iterations = path->status = 0;
+    FOR(c, CCM_UNKNOWNS) last[c] = warm ? w->shape[c] : 0;
+    if (warm) {
+        FOR(c, CCM_UNKNOWNS) w->shape[c] += w->trend[c];
+        path->energy = path_energy(w, w->shape);
+        warm = path->energy < HUGE_VAL;
+    }
+    if (!warm) {
+        memset(w->shape, 0, sizeof w->shape);
+        w->factored = w->convex = 0;
+        path->energy = path_energy(w, w->shape);
+    }
+    w->warm = path->energy < HUGE_VAL;
+    if (!w->warm) {
+        freeze_metric(w, end, theta);
+        path->energy = path_energy(w, w->shape);
+        path->status = path->energy < HUGE_VAL ? CCM_INDEFINITE : CCM_NOT_FINITE;
+        if (path->status == CCM_NOT_FINITE) return;
+    }
+    path_forces(w);
+    if (CCM_UNKNOWNS > 0 && w->warm && path->energy > 0) path->status = minimise(w, settings, path);
+    FOR(c, CCM_UNKNOWNS) w->trend[c] = warm && !path->status ? w->shape[c] - last[c] : 0;
+    read_path(w, start, path);
+    path->error = !w->warm ? HUGE_VAL : CCM_CURVED > 0 && path->energy > 0 ? path_error(w, path->p0) / path->energy : 0;
+    if (!(path->status & (CCM_INDEFINITE | CCM_ITERATION_LIMIT)) && !(path->error <= settings->tolerance))
+        path->status |= CCM_INACCURATE;
+}

@@ -1,0 +1,125 @@
+/* Private: the Newton system of the path's energy, in the coefficients of the curved states alone. */
+
+/* pull[k] = (dW/dq_k) p */
+static void path_pulls(ccm_workspace *w)
+{
+    memset(w->pull, 0, sizeof w->pull);
+    FOR(k, CCM_CURVED) FOR(i, CCM_STATES) FOR(l, i + 1) {
+        pack sum[CCM_COLUMNS / LANES];
+        FOR_NODES(j) sum[j / LANES] = zero;
+        for (long t = entry_varying[PAIR(i, l)]; t < entry_start[PAIR(i, l) + 1]; t++) {
+            const int m = term_monomial[t];
+            const double factor = term_coefficient[t] * monomial_factor[k][m];
+            FOR_NODES(j) sum[j / LANES] += factor * GET(w->monomial[monomial_lower[k][m]], j);
+        }
+        FOR_NODES(j) {
+            AT(w->pull[k][i], j) += sum[j / LANES] * GET(w->momentum[l], j);
+            if (l < i) AT(w->pull[k][l], j) += sum[j / LANES] * GET(w->momentum[i], j);
+        }
+    }
+}
+
+/* How the flat states' end point moves with each coefficient, divided by the factor L of int S. */
+static void path_coupling(ccm_workspace *w)
+{
+    FOR(y, CCM_FLAT) {
+        FOR(k, CCM_CURVED) {
+            double beta[CCM_COLUMNS];
+            FOR_NODES(j) {
+                pack sum = GET(w->pull[k][CCM_CURVED + y], j);
+                FOR(i, CCM_CURVED) sum -= GET(w->swept[PAIR(CCM_CURVED + y, i)], j) * GET(w->pull[k][i], j);
+                AT(beta, j) = sum;
+            }
+            project(w->swept[PAIR(CCM_CURVED + y, k)], beta, w->coupling[y] + k * CCM_SHAPES);
+        }
+        FOR(l, y) FOR_PACKS(c, CCM_UNKNOWNS) AT(w->coupling[y], c) -= w->schur[y][l] * GET(w->coupling[l], c);
+    }
+}
+
+/* The block of half the Hessian for the states k <= l. With share 0 it is Gauss-Newton's, and with 1 exact. */
+static void hessian_block(ccm_workspace *w, int k, int l, double share)
+{
+    double kl[CCM_COLUMNS], lk[CCM_COLUMNS], stiffness[CCM_COLUMNS], alpha[CCM_COLUMNS], beta[CCM_COLUMNS];
+    FOR_NODES(j) {
+        pack from_k = zero, from_l = zero, sum = zero;
+        FOR(m, CCM_MONOMIALS) {
+            const int once = monomial_lower[k][m];
+            const double factor = share * monomial_factor[k][m] * monomial_factor[l][once];
+            if (factor > 0) sum += factor * GET(w->monomial[monomial_lower[l][once]], j) * GET(w->form[m], j);
+        }
+        FOR(i, CCM_CURVED) {
+            from_k += GET(w->swept[PAIR(l, i)], j) * GET(w->pull[k][i], j);
+            from_l += GET(w->swept[PAIR(k, i)], j) * GET(w->pull[l][i], j);
+            FOR(h, CCM_CURVED) sum -= GET(w->pull[k][i], j) * GET(w->swept[PAIR(i, h)], j) * GET(w->pull[l][h], j);
+        }
+        AT(kl, j) = from_k;
+        AT(lk, j) = from_l;
+        AT(stiffness, j) = sum;
+    }
+    FOR(b, CCM_SHAPES) {
+        const int r = k * CCM_SHAPES + b;
+        double *row = w->hessian[r] + l * CCM_SHAPES;
+        FOR_NODES(j) {
+            const pack value = GET(shape_value[b], j), slope = GET(shape_slope[b], j);
+            AT(alpha, j) = value * GET(kl, j) - slope * GET(w->swept[PAIR(k, l)], j);
+            AT(beta, j) = value * GET(stiffness, j) + slope * GET(lk, j);
+        }
+        project(alpha, beta, row);
+        FOR(y, CCM_FLAT) FOR_PACKS(c, CCM_SHAPES)
+            AT(row, c) += w->coupling[y][r] * w->schur[y][y] * GET(w->coupling[y] + l * CCM_SHAPES, c);
+        /* Shapes past the degree only fill the last pack. */
+        if (k == l && b >= CCM_DEGREE - 1) row[b] = 1;
+    }
+}
+
+/* In place, the upper triangle becomes D L' with 1/D on the diagonal. Returns whether it is positive definite. */
+static int factor_hessian(ccm_workspace *w)
+{
+    FOR(k, CCM_UNKNOWNS) {
+        const double inverse = 1 / w->hessian[k][k];
+        if (!(w->hessian[k][k] > 0)) return 0;
+        for (int i = k + 1; i < CCM_UNKNOWNS; i++) {
+            const double ratio = w->hessian[k][i] * inverse;
+            for (int c = i - i % LANES; c < CCM_UNKNOWNS; c += LANES) AT(w->hessian[i], c) -= ratio * GET(w->hessian[k], c);
+        }
+        w->hessian[k][k] = inverse;
+    }
+    return 1;
+}
+
+/* Far from a minimum the Hessian may be indefinite; then less of W's curvature is used. */
+static void renew_hessian(ccm_workspace *w)
+{
+    static const double shares[] = {1, 0.7, 0};
+    path_pulls(w);
+    path_coupling(w);
+    FOR(attempt, 3) {
+        FOR(l, CCM_CURVED) FOR(k, l + 1) hessian_block(w, k, l, shares[attempt]);
+        w->factored = factor_hessian(w);
+        w->convex = w->factored && attempt == 0;
+        if (w->factored) return;
+    }
+}
+
+/* The first half of the solve for Newton's step. Returns the energy that the step is expected to remove. */
+static double newton_decrement(const ccm_workspace *w, double *half)
+{
+    double decrement = 0;
+    if (!w->factored) return HUGE_VAL;
+    FOR(k, CCM_CURVED) project(w->momentum[k], w->force[k], half + k * CCM_SHAPES);
+    FOR(k, CCM_UNKNOWNS) {
+        const double scaled = half[k] * w->hessian[k][k];
+        decrement += scaled * half[k];
+        for (int i = k + 1; i < CCM_UNKNOWNS; i++) half[i] -= scaled * w->hessian[k][i];
+    }
+    return decrement;
+}
+
+/* The second half, in place. */
+static void newton_step(const ccm_workspace *w, double *step)
+{
+    for (int k = CCM_UNKNOWNS - 1; k >= 0; k--) {
+        step[k] *= -w->hessian[k][k];
+        FOR(i, k) step[i] += step[k] * w->hessian[i][k];
+    }
+}

@@ -1,0 +1,85 @@
+/* Private: arithmetic on several nodes at once where the processor can, and on plain doubles elsewhere. */
+#include <math.h>
+#include <string.h>
+
+#include "ccm_controller.h"
+
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "-ffast-math and -ffinite-math-only remove the checks that keep NaN out of the input"
+#endif
+
+typedef char double_must_have_64_bits[sizeof(double) == 8 ? 1 : -1];
+
+#define DIVIDES(lanes) (CCM_COLUMNS % (lanes) == 0 && CCM_SHAPES % (lanes) == 0)
+#if !defined(__GNUC__) || defined(CCM_NO_VECTORS)
+#define LANES 1
+#elif defined(__AVX512F__) && DIVIDES(8)
+#define LANES 8
+#elif defined(__AVX__) && DIVIDES(4)
+#define LANES 4
+#elif defined(__SSE2__) || defined(__aarch64__)
+#define LANES 2
+#else
+#define LANES 1
+#endif
+
+#if LANES > 1
+typedef double pack __attribute__((vector_size(8 * LANES), aligned(8), may_alias));
+typedef long long mask __attribute__((vector_size(8 * LANES)));
+#define LANE(value, index) ((value)[index])
+#else
+typedef double pack;
+typedef int mask;
+#define LANE(value, index) (value)
+#endif
+
+static const pack zero = {0};
+
+#define AT(row, j) (*(pack *)((row) + (j)))
+#define GET(row, j) (*(const pack *)((row) + (j)))
+#define FOR(i, count) for (int i = 0; i < (count); i++)
+#define FOR_PACKS(j, count) for (int j = 0; j < (count); j += LANES)
+#define FOR_NODES(j) FOR_PACKS(j, CCM_COLUMNS)
+/* Symmetric matrices store their lower triangle, row by row. */
+#define PAIR(i, k) ((i) >= (k) ? (i) * ((i) + 1) / 2 + (k) : (k) * ((k) + 1) / 2 + (i))
+
+static inline double total(pack value)
+{
+#if LANES == 8
+    return ((value[0] + value[4]) + (value[2] + value[6])) + ((value[1] + value[5]) + (value[3] + value[7]));
+#elif LANES == 4
+    return (value[0] + value[2]) + (value[1] + value[3]);
+#elif LANES == 2
+    return value[0] + value[1];
+#else
+    return value;
+#endif
+}
+
+static inline int all_lanes(mask flags)
+{
+    int all = 1;
+    FOR(lane, LANES) all &= LANE(flags, lane) != 0;
+    return all;
+}
+
+static inline double dot(const double *a, const double *b, int count)
+{
+    double sum = 0;
+    FOR(i, count) sum += a[i] * b[i];
+    return sum;
+}
+
+static inline int all_finite(const double *values, int count)
+{
+    int all = 1;
+    FOR(i, count) all &= isfinite(values[i]) != 0;
+    return all;
+}
+
+static inline double larger(double a, double b) { return a > b ? a : b; }
+
+static inline double clipped(double value, double low, double high)
+{
+    return value < low ? low : value > high ? high : value;
+}
