@@ -80,9 +80,8 @@ def _synthesis(path: str, output: str | None, check: str | None, plot: str | Non
     if output is not None:
         artifact.save(output)
     if plot is not None and image_format is not None:
-        write_atomically(
-            plot, trade_off_image(artifact, options["max_condition"] or problem._metric.max_condition, image_format)
-        )
+        cap = options["max_condition"] or problem._metric.max_condition
+        write_atomically(plot, trade_off_image(artifact, float(cap or 0), image_format))
     seconds = time.perf_counter() - start
     result = {"status": "certified", "artifact": output, **_description.facts(artifact), "seconds": seconds}
     rows = [("artifact", output or ""), ("plot", plot or "")]

@@ -8,14 +8,15 @@ from scipy.linalg import orth
 from ccm_runtime._polynomial import Array
 
 from . import _conditions as conditions
-from ._algebra.printing import show
+from ._algebra.printing import show_generator
+from ._algebra.samples import sample_box
 from ._driver import Driver, describe
 from ._errors import NotCertified, PlantError, describe_point
 from ._plant.classes import UNMATCHED
 from ._plant.plant import Plant
 from ._proof.claims import ProofFailure
 from ._search.family import Family, Form
-from ._search.scaling import balanced_spreads, jacobian_values, matrix_values, sample_region
+from ._search.scaling import balanced_spreads, jacobian_values, matrix_values
 from ._search.solvers import Infeasible
 
 _LOWER_RATES = (0.8, 0.5, 0.2, 0.02)
@@ -71,10 +72,10 @@ def _is_feasible(driver: Driver, form: Form) -> bool:
 def _missing_range_or_jump(plant: Plant, family: Family) -> PlantError | None:
     """A state without a range may enter the conditions affinely. Anything more is a mistake in the problem."""
     ring = plant.ring
-    for generator in (ring.generators[index] for index in sorted(family.culprits)):
-        if generator.kind == "jump":
+    for index in sorted(family.culprits):
+        if ring.generators[index].kind == "jump":
             message = (
-                f"{show(generator.expression)} jumps where no input can cancel it; smooth it, for instance with tanh"
+                f"{show_generator(ring, index)} jumps where no input can cancel it; smooth it, for instance with tanh"
             )
             return PlantError(message, "dynamics")
     for index in sorted(family.nonlinear_culprits):
@@ -85,8 +86,8 @@ def _missing_range_or_jump(plant: Plant, family: Family) -> PlantError | None:
 
 
 def _uncontrollable_mode(plant: Plant, rate: float) -> str | None:
-    """At an equilibrium Ẇ = 0, so a mode there that no input reaches and that is slower than the rate rules out any W."""
-    center = {name: values[:1] for name, values in sample_region(plant, 1).items()}
+    """At an equilibrium Ẇ = 0, so a slow mode there that no input reaches rules out any W."""
+    center = sample_box(plant.box, 1)
     origin = {name: np.clip([0.0], *plant.box[name]) if name in plant.states else center[name] for name in center}
     spreads = balanced_spreads(plant, rate)
     for point in (origin, center):

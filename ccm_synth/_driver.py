@@ -1,7 +1,6 @@
 """Search and proof in turn, until a metric is proved or the options run out."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ccm_runtime._artifact import Artifact
@@ -23,9 +22,9 @@ METHODS = ("auto", "sos", "grid")
 # A higher degree is chosen automatically only if it lowers the objective by this share, and stays this small.
 _WORTHWHILE = 0.02
 _MOST_OPTIONAL_UNKNOWNS = 500
+_TOP_OPTIONAL_DEGREE = 4
 _MOST_FAILED_PROOFS = 8
-# With more equations than this, one SOS solve takes longer than the grid's several.
-_SOS_IS_FASTER = 1500
+_MOST_FALLBACK_EQUATIONS = 1500
 # What the scan's shortfall and the padding can add to a condition number.
 CAP_ALLOWANCE = ((1 + SHORTFALL) * (1 + PAD)) ** 2
 
@@ -61,7 +60,9 @@ class Driver:
         best: Grid | None = None
         reason = None
         for form in ladder:
-            if best and form.unknowns(len(self.plant.states)) > _MOST_OPTIONAL_UNKNOWNS:
+            if best and (
+                form.degree > _TOP_OPTIONAL_DEGREE or form.unknowns(len(self.plant.states)) > _MOST_OPTIONAL_UNKNOWNS
+            ):
                 yield best
                 best = None
             try:
@@ -110,21 +111,23 @@ class Driver:
             caps = goal.caps
             if form.given is None:
                 # At the best w_hi, ρ would be infinite. A little of w_hi buys a moderate gain.
-                assert goal.objective is not None
                 values = next(grid.candidates(goal), grid.last_values)
                 caps = (*caps, (goal.objective, float(values[goal.objective]) * 1.01, ONE))
             goal = replace(goal, objective=TYPICAL_RHO, caps=caps, with_rho=True, slack=0.1)
             grid.optimum(goal)
         sos = SumOfSquares(grid, self.solvers, self.progress)
         # With no continuous axis, the SOS program is the plain inequality at the ends.
-        has_axes = any(sampled.axes for sampled in grid.program.inequalities)
-        if has_axes and self.method == "sos":
-            yield from (("sos", values) for values in sos.candidates(goal))
-            return
-        if has_axes and self.method == "auto" and sos.size(goal) <= _SOS_IS_FASTER and self.solvers.suit_sos:
-            with suppress(Infeasible):
-                yield from (("sos", values) for values in sos.candidates(goal))
-        yield from (("sos" if self.method == "sos" else "grid", values) for values in grid.candidates(goal))
+        if not any(sampled.axes for sampled in grid.program.inequalities):
+            routes = [("sos" if self.method == "sos" else "grid", grid.candidates)]
+        elif self.method == "auto":
+            # The grid is the faster on nearly every plant; SOS is for when it does not settle.
+            routes = [("grid", grid.candidates), ("sos", sos.candidates)][
+                : 1 + (sos.size(goal) <= _MOST_FALLBACK_EQUATIONS)
+            ]
+        else:
+            routes = [(self.method, (sos if self.method == "sos" else grid).candidates)]
+        for method, candidates in routes:
+            yield from ((method, values) for values in candidates(goal))
 
 
 def describe(form: Form) -> str:

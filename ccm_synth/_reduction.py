@@ -15,17 +15,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccm_runtime._errors import InputError
 from ccm_runtime._expression import Expr, fold, number, variable, variables
 from ccm_runtime._polynomial import Array
 
-from ._algebra.bisection import Point, enclosure, least_value
+from ._algebra.bisection import Point, enclosure, find_zero, least_value
 from ._algebra.conversion import convert, ring_for
-from ._algebra.printing import show
+from ._algebra.printing import show_generator, show_poly
 from ._algebra.ring import ENTRY, UNKNOWN, Poly, Ring
 from ._conditions import Inequality
-from ._errors import PlantError
-from ._plant.domain import check_domain
+from ._errors import PlantError, describe_point
 
 MAX_AXES = 10
 MAX_ENDS = 16
@@ -35,7 +33,8 @@ MAX_ENDS = 16
 class BoxInequality:
     """Must hold on the whole range of each of `axes`, at both ends of each of `ends`, wherever all guards are ≥ 0.
 
-    `matrix` and `unit` are stacked upper triangles, row by row. A point lists the axes and then the ends.
+    `matrix` and `unit` are stacked upper triangles, row by row. A point lists the axes and then the ends. A
+    coordinate that is not one of the plant's variables is named by its meaning, then # and a number.
     """
 
     name: str
@@ -64,17 +63,19 @@ class BoxInequality:
         for name, value in zip(self.names, point.tolist(), strict=True):
             if name in self.origins:
                 value = self.origins[name][value > sum(self.ring.box[name]) / 2]
-            place[name.partition("#")[0]] = value
+            if label := name.partition("#")[0]:
+                place[label] = value
         return place
 
 
 def check_slopes(ring: Ring, poly: Poly) -> None:
     """Refuse a derivative with a pole, as sqrt has at 0, if it takes part in a condition."""
-    for index in ring.unchecked_inverses.intersection(ring.used(poly)):
-        try:
-            check_domain([ring.generators[index].expression], ring.box)
-        except InputError as error:
-            raise PlantError(f"the slope of the dynamics is unbounded: {error}", "dynamics") from None
+    for index in sorted(ring.unchecked_inverses.keys() & ring.used(poly)):
+        point = find_zero(ring.expression(ring.generators[index].argument), ring.box)
+        if point is not None:
+            function = show_generator(ring, ring.unchecked_inverses[index])
+            message = f"the slope of {function} is unbounded {describe_point(point)}; narrow the range to avoid it"
+            raise PlantError(message, "dynamics")
 
 
 class Reduction:
@@ -141,11 +142,11 @@ class Reduction:
             elif generator.argument is not None and without_bound.intersection(ring.used(generator.argument)):
                 values = enclosure(generator.expression, ring.box)
                 if generator.kind in ("sin", "cos"):
-                    name = angles.setdefault(str(generator.argument), f"{show(generator.expression.args[0])}#{index}")
+                    name = angles.setdefault(str(generator.argument), f"{show_poly(ring, generator.argument)}#{index}")
                     self._box[name] = _widened(-math.pi, math.pi)
                     self._replacements[generator.expression] = Expr(generator.kind, (variable(name),))
                 elif math.isfinite(values.hi - values.lo):
-                    name = f"{show(generator.expression)}#{index}"
+                    name = f"{show_generator(ring, index)}#{index}"
                     self._box[name] = _widened(float(values.lo), float(values.hi))
                     self._replacements[generator.expression] = variable(name)
                 else:
@@ -187,7 +188,7 @@ def _branch_on_signs(forms: Sequence[Expr]) -> tuple[list[Expr], dict[str, Expr]
     def visit(node: Expr, arguments: list[Expr]) -> Expr:
         if node.op != "sign":
             return Expr(node.op, tuple(arguments)) if arguments else node
-        branch = variable(f"{show(node)}#sign{len(guards)}")
+        branch = variable(f"#sign{len(guards)}")
         guards[branch.name] = Expr("mul", (branch, arguments[0]))
         return branch
 

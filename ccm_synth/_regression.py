@@ -9,6 +9,7 @@ from ccm_runtime._artifact import Artifact
 from ccm_runtime._expression import evaluate
 from ccm_runtime._model import CLASSES
 
+from ._algebra.samples import sample_box
 from ._plant.plant import box_of
 
 # The search stops within about 1% of the optimum, at a point that depends on the solver.
@@ -35,7 +36,7 @@ def _guarantees(new: Artifact, stored: Artifact) -> Iterator[str]:
         yield f"the condition number rose from {stored.condition_number:.6g} to {new.condition_number:.6g}"
     for (name, now), before in zip(box_of(new).items(), box_of(stored).values(), strict=True):
         if now[0] > before[0] or now[1] < before[1]:
-            yield f"the region shrank: {name} is in [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
+            yield f"the region of {name} is [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
     for name, now_class, old_class in zip(new.parameters, new._model.classes, stored._model.classes, strict=True):
         if CLASSES.index(now_class) > CLASSES.index(old_class):
             yield f"{name} is {now_class}, but was {old_class}"
@@ -56,10 +57,7 @@ def _tube_per_disturbance(artifact: Artifact) -> list[float]:
 
 def _plant(new: Artifact, stored: Artifact) -> Iterator[str]:
     """A stored artifact says nothing about other dynamics."""
-    random = np.random.default_rng(0)
-    points = {
-        name: random.uniform(*(ends if np.isfinite(ends[0]) else (-2, 2)), 64) for name, ends in box_of(stored).items()
-    }
+    points = sample_box(box_of(stored), 64)
     for row, state in enumerate(new.states):
         now, before = (
             evaluate(

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from threadpoolctl import threadpool_limits
+
 from ccm_runtime._artifact import Artifact
 from ccm_runtime._errors import InputError, suggest
 from ccm_runtime._settings import scalar
@@ -68,7 +70,8 @@ def synthesize(
         if spec.conditions == "weak":
             roles = [UNMATCHED if role.kind == "extended" else role for role in roles]
         driver = Driver(problem, plant, method, solvers, progress)
-        with progress.stage("search"):
+        # The matrices are small, and idle BLAS threads spin against any other work on the machine.
+        with progress.stage("search"), threadpool_limits(1):
             artifact = (_search if spec.given is None else _prove_given)(driver, roles, maximize_rate)
     except PlantError as error:
         raise problem._source.error(str(error), *error.key) from None
@@ -119,9 +122,8 @@ def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> 
         failure = f"no ρ meets {conditions.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
     except ProofFailure as error:
         failure = f"{error}. {_advice(plant, form, error)}"
-    raise NotCertified(
-        f"not certified: {problem._source.place('metric', 'given')}: {failure}, or remove `given` to search for a metric."
-    )
+    place = problem._source.place("metric", "given")
+    raise NotCertified(f"not certified: {place}: {failure}, or remove `given` to search for one.")
 
 
 def _advice(plant: Plant, form: Form, failure: ProofFailure) -> str:

@@ -1,5 +1,7 @@
 """The proof again, from an artifact's contents alone."""
 
+from threadpoolctl import threadpool_limits
+
 from ccm_runtime._artifact import Artifact
 from ccm_runtime._errors import InputError
 
@@ -13,6 +15,7 @@ def verify(artifact: Artifact) -> None:
     if not isinstance(artifact, Artifact):
         raise InputError("verify takes an artifact; open one with ccm_runtime.load")
     try:
-        prove(artifact, Progress())
+        with threadpool_limits(1):
+            prove(artifact, Progress())
     except ProofFailure as failure:
         raise NotCertified(f"not certified: {failure}") from None

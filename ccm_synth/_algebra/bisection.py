@@ -51,7 +51,8 @@ def least_value(expression: Expr, box: Box) -> tuple[float, Point]:
 
 def _find_trouble(expression: Expr, box: Box, safe: Callable[[Interval], Any], score: Any) -> Point | None:
     cells = _Cells(expression, box)
-    gave_up, worst = False, {}
+    gave_up = False
+    worst: Point = {}
     for _ in range(_HALVINGS * len(cells.names) + 1):
         unsafe = np.flatnonzero(~safe(cells.enclosures()))
         if not len(unsafe):

@@ -7,7 +7,7 @@ The set is closed under differentiation, so every condition on the metric is a p
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -55,6 +55,15 @@ def center_and_scale(low: float, high: float) -> tuple[float, float]:
     return round((low + high) / 2 / step) * step, round((high - low) / 2 / step) * step
 
 
+def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
+    """A generator's expression. That of a jump is the sign that it belongs to."""
+    if kind == "inverse":
+        return Expr("div", (number(1), inner))
+    if kind == "root":
+        return Expr("sqrt", (inner,)) if exponent == 0.5 else Expr("pow", (inner, number(exponent)))
+    return PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
+
+
 class Ring:
     def __init__(self, box: Box, functions: int) -> None:
         """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives."""
@@ -65,7 +74,8 @@ class Ring:
         self.generators = [Generator("tag", number(1)), Generator("tag", number(1))]
         self.index: dict[str, int] = {}
         # Reciprocals that only a derivative brought in: the plant's own domain does not rule out their poles.
-        self.unchecked_inverses: set[int] = set()
+        # Each is listed with the generator whose slope it is part of.
+        self.unchecked_inverses: dict[int, int] = {}
         self._slopes: dict[int, Poly] = {}
         for name, ends in box.items():
             center, scale = center_and_scale(*ends)
@@ -110,13 +120,15 @@ class Ring:
             result *= (inner.argument if is_inverse else self.function("inverse", factor)) ** power
         return result
 
-    def expression(self, poly: Poly) -> Expr:
+    def expression(self, poly: Poly, generators: Mapping[int, Expr] | None = None) -> Expr:
+        """`poly` as a graph, over the generators' own expressions or the given ones."""
+        bases = generators or {index: self.generators[index].expression for index in self.used(poly)}
         terms = []
         for exponents, coefficient in poly.terms():
             factors = [
-                generator.expression if power == 1 else Expr("pow", (generator.expression, number(int(power))))
-                for generator, power in zip(self.generators, exponents, strict=False)
-                if power
+                base if exponents[index] == 1 else Expr("pow", (base, number(int(exponents[index]))))
+                for index, base in bases.items()
+                if exponents[index]
             ]
             if coefficient != 1 or not factors:
                 factors.insert(0, number(fraction(coefficient)))
@@ -141,7 +153,7 @@ class Ring:
         for index in reversed(range(len(self.generators))):
             generator = self.generators[index]
             if generator.kind == "inverse":
-                poly = reduce(lambda total, part: total * generator.argument + part, self.powers(poly, index))  # noqa: B023
+                poly = reduce(lambda total, part: total * generator.argument + part, self.powers(poly, index))
             elif (square := self._square(generator)) is not None and poly.degrees()[index] > 1:
                 parts = enumerate(self.powers(poly, index))
                 poly = self.total(part * square ** (k // 2) * self.gens[index] ** (k % 2) for k, part in parts)
@@ -176,13 +188,7 @@ class Ring:
                 return self.gens[index]
         if len(self.generators) == len(self.gens):
             raise InputError("the expressions have too many distinct functions and denominators")
-        inner = self.expression(argument)
-        if kind == "inverse":
-            expression = Expr("div", (number(1), inner))
-        elif kind == "root":
-            expression = Expr("sqrt", (inner,)) if exponent == 0.5 else Expr("pow", (inner, number(exponent)))
-        else:
-            expression = PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
+        expression = function_of(kind, self.expression(argument), exponent)
         self.generators.append(Generator(kind, expression, self.variables(argument), argument, exponent))
         return self.gens[len(self.generators) - 1]
 
@@ -202,11 +208,12 @@ class Ring:
                 continue
             if (inner := self._partial(generator.argument, index)) != 0:
                 if later not in self._slopes:
-                    self._slopes[later] = self._slope(generator, self.gens[later])
+                    self._slopes[later] = self._slope(later)
                 result += poly.derivative(later) * self._slopes[later] * inner
         return result
 
-    def _slope(self, generator: Generator, value: Poly) -> Poly:
+    def _slope(self, index: int) -> Poly:
+        generator, value = self.generators[index], self.gens[index]
         kind, argument = generator.kind, generator.argument
         if kind in ("sin", "sinh"):
             return self.function(kind.replace("sin", "cos"), argument)
@@ -222,9 +229,8 @@ class Ring:
             slope = over_argument * rational(generator.exponent)
         else:
             slope = self.inverse(self.function("root", 1 - argument**2, Fraction(1, 2))) * (1 if kind == "asin" else -1)
-        self.unchecked_inverses.update(
-            i for i in self.used(slope) if i >= known and self.generators[i].kind == "inverse"
-        )
+        new_inverses = [i for i in self.used(slope) if i >= known and self.generators[i].kind == "inverse"]
+        self.unchecked_inverses |= dict.fromkeys(new_inverses, index)
         return slope
 
 

@@ -11,6 +11,7 @@ from ccm_runtime._expression import evaluate
 from .._algebra.bisection import find_zero
 from .._algebra.matrices import Matrix, combination, eliminate, identity, inner_products, transpose
 from .._algebra.ring import Poly, Ring
+from .._algebra.samples import sample_box
 from .._errors import PlantError, describe_point
 
 _MAX_PIVOT_SETS = 2000
@@ -39,8 +40,8 @@ def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
     point = {} if ring.is_zero(volume) else find_zero(ring.expression(volume), ring.box)
     if point is not None:
         raise PlantError(
-            f"the input matrix B loses rank, or comes too close, {describe_point(point)}: an input has no effect there, "
-            "or the same as others. Narrow the ranges, or remove or merge inputs",
+            f"the input matrix B loses rank, or comes too close, {describe_point(point)}: an input has no effect "
+            "there, or the same as others. Narrow the ranges, or remove or merge inputs",
             "inputs",
         )
     if size - count == 1:
@@ -52,11 +53,7 @@ def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
 
 def _pivot_sets(ring: Ring, columns: Matrix, size: int) -> Iterator[tuple[int, ...]]:
     """Sets of rows of B, those whose determinant stays farthest from 0 at sample points first."""
-    random = np.random.default_rng(0)
-    samples = {
-        name: random.uniform(*(ends if np.isfinite(ends[0]) else (-4, 4)), 64) for name, ends in ring.box.items()
-    }
-    values = evaluate([ring.expression(entry) for column in columns for entry in column], samples)
+    values = evaluate([ring.expression(entry) for column in columns for entry in column], sample_box(ring.box, 64))
     matrices = np.array([np.broadcast_to(value, 64) for value in values]).reshape(len(columns), size, 64).T
     reached = [row for row in range(size) if any(column[row] for column in columns)]
 

@@ -115,12 +115,13 @@ class _Builder:
     def mapping(self, key: Key) -> dict[str, Any]:
         result: dict[str, Any] = {}
         for event in self.children():
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self.error(event, "a key must be a plain name")
             name = event.value
             if name in result:
                 first = self.source.lines[(*key, name)]
                 raise self.error(event, f"duplicate key '{name}', first given on line {first}; remove one of them")
-            self.source.lines[(*key, name)] = event.start_mark.line + 1
+            self.source.lines[(*key, name)] = line
             result[name] = self.build(next(self.events), (*key, name))
         return result

@@ -13,7 +13,7 @@ from .. import _conditions as conditions
 from .._algebra.bisection import Point
 from .._algebra.conversion import MAX_TOTAL_DEGREE
 from .._algebra.matrices import Matrix
-from .._algebra.printing import show
+from .._algebra.printing import show_generator
 from .._algebra.ring import Poly, Ring, rational
 from .._errors import NotCertified, describe_point
 from .._plant.classes import Role, qualifies
@@ -62,13 +62,9 @@ def bounded(plant: Plant, inequality: conditions.Inequality, *, with_unit: bool)
     """The reduction of an inequality whose unbounded terms are shown to vanish."""
     reduction = Reduction(plant.ring, inequality, with_unit=with_unit)
     if not plant.ring.is_zero(reduction.unbounded):
-        generators = [plant.ring.generators[index] for index in reduction.culprits]
-        terms = ", ".join(
-            f"the jump of {show(g.expression)}" if g.kind == "jump" else show(g.expression) for g in generators
-        )
-        advice = (
-            "give its variables ranges" if any(g.kind != "jump" for g in generators) else "smooth it, with tanh say"
-        )
+        terms = ", ".join(show_generator(plant.ring, index) for index in reduction.culprits)
+        jumps = any(plant.ring.generators[index].kind == "jump" for index in reduction.culprits)
+        advice = "smooth the jump, for instance with tanh" if jumps else "give its variables ranges"
         raise ProofFailure(f"{inequality.name} grows without bound through {terms}; {advice}", inequality.name)
     return reduction
 

@@ -11,7 +11,7 @@ from ccm_runtime._polynomial import Array
 
 from .. import _conditions as conditions
 from .._algebra.matrices import Matrix
-from .._algebra.null_space import null_space
+from .._algebra.null_space import Vector, null_space
 from .._algebra.ring import UNKNOWN, Poly, rational
 from .._algebra.terms import triangle_positions
 from .._errors import PlantError
@@ -109,7 +109,7 @@ class Family:
             (entry, monomial) for monomial in self._monomials(form.variables, form.degree) for entry in range(entries)
         ]
 
-        def tagged(basis: Sequence[dict[int, Poly]]) -> Matrix:
+        def tagged(basis: Sequence[Vector]) -> Matrix:
             terms: list[list[Poly]] = [[] for _ in range(entries)]
             for k, vector in enumerate(basis):
                 for slot, weight in vector.items():
@@ -135,7 +135,7 @@ class Family:
                 for index in reduction.culprits
                 if ring.generators[index].kind != "variable" or reduction.unbounded.degrees()[index] > 1
             )
-        basis = [{}] * self.count + null_space(ring, identities, range(len(slots)))
+        basis: list[Vector] = [{}] * self.count + null_space(ring, identities, range(len(slots)))
         self.count = len(basis)
         return tagged(basis)
 

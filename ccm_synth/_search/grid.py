@@ -11,8 +11,8 @@ from ccm_runtime._polynomial import Array
 from .._algebra.bisection import Point
 from .._algebra.terms import triangle_positions
 from .._progress import Progress
-from .family import ONE, UPPER
-from .program import Goal, Program
+from .family import LOWER, ONE, UPPER
+from .program import Goal, Program, Scan
 from .sampling import Sampled, lattice
 from .solvers import Blocks, Infeasible, Solvers
 
@@ -22,6 +22,9 @@ _MAX_RESCALINGS = 8
 _WELL_SCALED = 300
 # Local minima of the margin below this become points, even where nothing fails yet.
 _NEARLY_FAILING = 0.05
+_LEAST_MARGIN = 1e-7
+# After this many rounds the level is raised, for more room.
+_PATIENCE = 6
 
 
 class Grid:
@@ -47,37 +50,45 @@ class Grid:
     def candidates(self, goal: Goal) -> Iterator[Array]:
         """Values of the unknowns that pass a fine scan.
 
-        The optimum itself lies on the edge of the feasible set and fails between any points, so the objective is capped
-        a little above it, and an interior-point solver with nothing to minimise returns a point well inside.
+        The optimum itself lies on the edge of the feasible set, and fails somewhere else after each new point. So the
+        objective may not go below a level a little above it. All that is feasible at that level is then optimal, and an
+        interior-point solver returns a point well inside.
         """
-        assert goal.objective is not None
         floor, slack, margin = self.optimum(goal), goal.slack, self.program.first_margin
+        level = floor * (1 + slack)
         self.refine(replace(goal, margin=margin), self.last_values)
         for round_number in range(1, _MAX_ROUNDS + 1):
-            inside = replace(
-                goal, objective=None, margin=margin, caps=(*goal.caps, (goal.objective, floor * (1 + slack), ONE))
-            )
+            inside = replace(goal, margin=margin, caps=(*goal.caps, (ONE, 1 / level, goal.objective)))
             try:
-                values = self._solve(inside)
+                values = self._solve(inside, rough=margin == self.program.first_margin and round_number <= _PATIENCE)
             except Infeasible:
-                values = None
-            if values is not None and self.refine(inside, values):
+                reached = np.inf
+            else:
+                reached = float(values[goal.objective])
+            if reached > level * (1 + slack / 10):
+                if reached > floor * (1 + 1.5 * slack):
+                    floor = self.optimum(goal)
+                if reached > floor * (1 + 1.5 * slack):
+                    # It is the margin, not the points, that costs this much.
+                    margin, level = margin / 4, floor * (1 + slack)
+                    if margin < _LEAST_MARGIN:
+                        return
+                    continue
+                level = reached * (1 + slack)
+            elif round_number % _PATIENCE == 0:
+                level *= 1 + slack / 2
+            if self.refine(inside, values).passed:
                 yield values
-            if values is None or round_number % 5 == 0:
-                previous, floor = floor, self.optimum(goal)
-                if floor < previous * (1 + slack / 4):
-                    # The points are not what squeezes the feasible set, so the margin is.
-                    margin, slack = margin / (4 if values is None else 1.5), slack * 1.25
 
-    def refine(self, goal: Goal, values: Array) -> bool:
-        """Add the points where `values` is weakest, and tell whether it passes there."""
+    def refine(self, goal: Goal, values: Array) -> Scan:
+        """Scan a solution, and add the points where it is weakest."""
         scan = self.program.scan(goal, values)
         for k, (points, margins) in scan.weakest.items():
             self._add(k, points[margins < _NEARLY_FAILING])
         count = sum(map(len, self._points))
-        bound = f"w_hi {values[UPPER]:.6g}, " if values[UPPER] else ""
+        bound = f"w_hi/w_lo {values[UPPER] / (values[LOWER] or 1):.6g}, " if values[UPPER] else ""
         self._progress.say(f"grid of {count} points: {bound}{scan.summary}")
-        return scan.passed
+        return scan
 
     def exclude(self, condition: str, place: Point) -> None:
         """Add a point at which the proof failed."""
@@ -90,7 +101,7 @@ class Grid:
         self._points[k] = self.program.mirrors[k].representatives(np.vstack([self._points[k], on_branch]))
         self._optima.clear()
 
-    def _solve(self, goal: Goal) -> Array:
+    def _solve(self, goal: Goal, *, rough: bool = False) -> Array:
         program = self.program
         maps = [(1, program.cap_rows(goal))] if goal.caps else []
         for k in program.active(goal):
@@ -100,7 +111,7 @@ class Grid:
                 (sampled.size, triangles[:, triangle_positions(sampled.size).ravel()].reshape(-1, triangles.shape[2]))
             )
         blocks = [Blocks(size, len(rows) // size**2, sparse.csr_array(rows[:, 1:]), rows[:, 0]) for size, rows in maps]
-        return program.unscaled(goal, np.append(1, self._solvers.minimize(program.cost(goal)[1:], blocks)))
+        return program.unscaled(goal, np.append(1, self._solvers.minimize(program.cost(goal)[1:], blocks, rough=rough)))
 
 
 def _first_points(sampled: Sampled, degree: int) -> Array:

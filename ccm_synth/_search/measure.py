@@ -9,11 +9,12 @@ from ccm_runtime._model import Certificate
 from .. import _conditions as conditions
 from .._algebra.bisection import Point
 from .._algebra.matrices import Matrix
+from .._algebra.samples import sample_box
 from .._plant.plant import Plant
-from .._proof.claims import bounded, prove_inequality
 from .._progress import Progress
+from .._proof.claims import bounded, prove_inequality
 from .sampling import Sampled
-from .scaling import matrix_values, sample_region
+from .scaling import matrix_values
 
 PAD = 3e-4
 _ONLY_ONE = np.ones(1)
@@ -34,7 +35,7 @@ def require_definite(plant: Plant, dual: Matrix, progress: Progress) -> None:
 
 def measure(plant: Plant, dual: Matrix, rate: float, kind: str, failures: Failures) -> Certificate:
     """A margin is relative to the claim, so one guess at each bound and its margin give the true value."""
-    ring, points = plant.ring, sample_region(plant, 16)
+    ring, points = plant.ring, sample_box(plant.box, 16)
     diagonal = np.abs(np.diagonal(matrix_values(plant, dual, points), axis1=1, axis2=2)).max(axis=0)
 
     def correction(inequality: conditions.Inequality) -> float:

@@ -8,6 +8,7 @@ from scipy import sparse
 from ccm_runtime._polynomial import Array
 
 from .. import _conditions as conditions
+from .._algebra.terms import Indices
 from .._proof.claims import bounded
 from .family import FIRST_COEFFICIENT, LOWER, ONE, TYPICAL_RHO, UPPER, Family
 from .sampling import Sampled
@@ -15,14 +16,13 @@ from .scaling import Scaling
 from .symmetry import find_symmetries
 
 SHORTFALL = 1e-3
-_MOST_NEW_POINTS = 40
 
 
 @dataclass(frozen=True)
 class Goal:
-    """Minimise one unknown, or with None find a point well inside. Strict inequalities keep a relative `margin`."""
+    """Minimise one unknown. Strict inequalities keep a relative `margin`."""
 
-    objective: int | None
+    objective: int
     margin: float = 0.0
     # (a, factor, b) stands for unknown a ≤ factor · unknown b.
     caps: tuple[tuple[int, float, int], ...] = ()
@@ -38,6 +38,7 @@ class Scan:
     weakest: dict[int, tuple[Array, Array]]
     passed: bool
     summary: str
+    least_strict_margin: float
 
 
 class Program:
@@ -58,7 +59,7 @@ class Program:
         about_rho = (conditions.RHO, conditions.PATH_INTEGRAL)
         return [k for k, each in enumerate(self.inequalities) if goal.with_rho or each.name not in about_rho]
 
-    def columns(self, goal: Goal) -> Array:
+    def columns(self, goal: Goal) -> Indices:
         """The unknowns that take part, ONE first."""
         present = np.zeros(self.family.count, dtype=bool)
         for k in self.active(goal):
@@ -102,13 +103,15 @@ class Program:
         return values
 
     def scan(self, goal: Goal, values: Array) -> Scan:
-        weakest = {k: self.inequalities[k].weakest(values, _MOST_NEW_POINTS) for k in self.active(goal)}
+        weakest = {k: self.inequalities[k].weakest(values, self._most_new_points(k)) for k in self.active(goal)}
         failing = [
             f"{name} is short by {-least:.1e}" if least < 0 else f"{name} is too tight"
             for name, least in ((self.inequalities[k].name, margins[0]) for k, (_, margins) in weakest.items())
             if not least > (goal.margin / 4 if name in conditions.STRICT else -SHORTFALL)
         ]
-        return Scan(weakest, not failing, failing[-1] if failing else "all conditions pass a fine scan")
+        strict = [margins[0] for k, (_, margins) in weakest.items() if self.inequalities[k].name in conditions.STRICT]
+        summary = failing[-1] if failing else "all conditions pass a fine scan"
+        return Scan(weakest, not failing, summary, min(strict, default=np.inf))
 
     def rescale(self, values: Array) -> float:
         """Adopt a solution's magnitudes, and return the largest factor by which an unknown's size changed."""
@@ -118,6 +121,10 @@ class Program:
         typical_rho = max(values[TYPICAL_RHO], 1e-4 * self._sizes[TYPICAL_RHO]) if values[TYPICAL_RHO] else None
         old, self._sizes = self._sizes, self._scaling.sizes(self.spreads, typical_rho)
         return float(np.exp(np.abs(np.log(self._sizes / old)).max()))
+
+    def _most_new_points(self, k: int) -> int:
+        """Fewer for large matrices, which cost the solver much more."""
+        return min(40, max(8, 1600 // self.inequalities[k].entries))
 
     def _row_scales(self, k: int) -> Array:
         """A diagonal congruence, as one factor for each entry of the triangle."""

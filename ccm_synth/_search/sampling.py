@@ -114,4 +114,4 @@ def _least_ratio(matrix: Array, unit: Array) -> Array:
     except np.linalg.LinAlgError:
         eigenvalues, vectors = np.linalg.eigh(unit * scale)
         whitening = vectors.mT / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-14))[:, :, None]
-    return np.linalg.eigvalsh(whitening @ (matrix * scale) @ whitening.mT)[:, 0]
+    return np.asarray(np.linalg.eigvalsh(whitening @ (matrix * scale) @ whitening.mT)[:, 0], dtype=float)

@@ -6,18 +6,12 @@ from ccm_runtime._expression import evaluate
 from ccm_runtime._polynomial import Array
 
 from .._algebra.matrices import Matrix
+from .._algebra.samples import sample_box
 from .._algebra.terms import tabulate
 from .._plant.plant import Plant
 from .family import FIRST_COEFFICIENT, LOWER, TUBE, TYPICAL_RHO, UPPER, Family
 
 _SAMPLES = 32
-
-
-def sample_region(plant: Plant, count: int) -> dict[str, Array]:
-    """The region's centre, then seeded random points. A variable without a range stays within ±1."""
-    random = np.random.default_rng(0)
-    ranges = {name: ends if plant.has_range(name) else (-1.0, 1.0) for name, ends in plant.box.items()}
-    return {name: np.append(sum(ends) / 2, random.uniform(*ends, count - 1)) for name, ends in ranges.items()}
 
 
 def matrix_values(plant: Plant, matrix: Matrix, points: dict[str, Array]) -> Array:
@@ -38,9 +32,9 @@ def jacobian_values(plant: Plant, points: dict[str, Array]) -> Array:
 
 def balanced_spreads(plant: Plant, rate: float) -> Array:
     """A guess at each √W_ii: units in which the couplings that inputs cannot cancel are all near the rate."""
-    size, points = len(plant.states), sample_region(plant, _SAMPLES)
+    size, points = len(plant.states), sample_box(plant.box, _SAMPLES)
     coupling = np.abs(jacobian_values(plant, points)).mean(axis=0)
-    unreached = np.abs(matrix_values(plant, plant.unreached, points)).any(axis=(0, 1))
+    unreached = np.abs(matrix_values(plant, plant.unreached, points)).sum(axis=(0, 1)) > 0
     unit = np.eye(size)
     rows, targets = list(1e-3 * unit), [0.0] * size
     for i, j in zip(*np.nonzero(coupling * unreached[:, None] * (1 - unit)), strict=True):
@@ -62,7 +56,7 @@ class Scaling:
         self._family, size = family, len(plant.states)
         self._terms = terms = tabulate(plant.ring, plant.ring.stack(entry for row in family.dual for entry in row))
         self._rows, self._columns = np.divmod(terms.entry, size)
-        points = sample_region(plant, _SAMPLES)
+        points = sample_box(plant.box, _SAMPLES)
         generators = evaluate([plant.ring.generators[index].expression for index in terms.generators], points)
         self._monomials = terms.monomials(generators, _SAMPLES)[:, terms.monomial]
         self._inputs = np.abs(matrix_values(plant, plant.input_columns, points)).max(axis=0)

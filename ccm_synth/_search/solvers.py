@@ -1,14 +1,12 @@
 """Semidefinite solvers, through cvxpy. Each is named, since cvxpy would pick an installed MOSEK even unlicensed."""
 
-import ctypes
 import importlib
 import importlib.util
 import os
-import sys
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +15,7 @@ from ccm_runtime._errors import InputError, suggest
 from ccm_runtime._polynomial import Array
 
 from .._progress import Progress
+from .isolation import run_sdpa
 
 # Each solver's module, and the package that provides it.
 _PACKAGES = {
@@ -26,19 +25,21 @@ _PACKAGES = {
     "mosek": ("mosek", "mosek"),
 }
 SOLVERS = ("auto", *_PACKAGES)
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "clarabel": {
-        "tol_gap_rel": 1e-4,
-        "tol_gap_abs": 1e-6,
-        "tol_feas": 1e-7,
-        "direct_solve_method": "faer",
-        "max_threads": 1,
-        "iterative_refinement_enable": False,
-        "chordal_decomposition_enable": False,
-    },
-    "sdpa": {"lambdaStar": 1e3, "epsilonStar": 1e-5, "lowerBound": -1e12, "upperBound": 1e12, "numThreads": 1},
-    "scs": {"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000},
-    "mosek": {},
+_LARGE_BLOCK = 10
+# Stopping early saves a third of the time, and leaves the solution farther inside.
+_ROUGH = {"clarabel": {"tol_gap_rel": 1e-3, "tol_feas": 1e-5}}
+_CLARABEL = {"tol_gap_rel": 1e-4, "tol_gap_abs": 1e-6, "tol_feas": 1e-7, "chordal_decomposition_enable": False}
+_SDPA = {"epsilonStar": 1e-5, "omegaStar": 1e4, "lowerBound": -1e12, "upperBound": 1e12, "numThreads": 1}
+# Each solver's settings: quick ones first, then careful ones in case those fail.
+_SETTINGS: dict[str, list[dict[str, Any]]] = {
+    "clarabel": [
+        _CLARABEL | {"direct_solve_method": "faer", "max_threads": 1, "iterative_refinement_enable": False},
+        _CLARABEL | {"static_regularization_constant": 1e-7},
+    ],
+    # The programs are scaled to about 1. SDPA loses accuracy on equalities if it starts much farther out.
+    "sdpa": [_SDPA | {"lambdaStar": 2.0}, _SDPA | {"lambdaStar": 1e3}],
+    "scs": [{"eps_abs": 1e-6, "eps_rel": 1e-6, "max_iters": 20_000}],
+    "mosek": [{}],
 }
 
 
@@ -67,36 +68,54 @@ class Solvers:
         if not self.available:
             raise InputError(next(iter(reasons.values())))
         self.used: str | None = None
-        self.suit_sos = "sdpa" in self.available or "mosek" in self.available
         self._progress = progress
 
-    def minimize(self, cost: Array, blocks: Sequence[Blocks], equal: tuple[Any, Array] | None = None) -> Array:
+    def minimize(
+        self, cost: Array, blocks: Sequence[Blocks], equal: tuple[Any, Array] | None = None, *, rough: bool = False
+    ) -> Array:
         """The minimiser x of cost·x; or, with `equal` = (A, b), the multipliers of A x = b."""
         with self._progress.stage("loading the solver"):
             cvxpy = importlib.import_module("cvxpy")
-        # SDPA is several times faster on the large blocks of moment problems, and Clarabel on many small ones.
-        order = ("mosek", "sdpa", "clarabel", "scs") if equal else ("mosek", "clarabel", "sdpa", "scs")
+        # Clarabel's work grows with the sixth power of a block's size, and SDPA's overhead with their number.
+        large = equal is not None or max(group.size for group in blocks) > _LARGE_BLOCK
+        order = ("mosek", "sdpa", "clarabel", "scs") if large else ("mosek", "clarabel", "sdpa", "scs")
         for name in (name for name in order if name in self.available):
             x = cvxpy.Variable(len(cost))
             constraints = [equal[0] @ x == equal[1]] if equal else []
             constraints += [constraint for group in blocks for constraint in _constraints(cvxpy, group, x, name)]
             problem = cvxpy.Problem(cvxpy.Minimize(cost @ x), constraints)
-            try:
-                with _quiet(name):
-                    problem.solve(solver=name.upper(), **_OPTIONS[name])
-            except (KeyboardInterrupt, MemoryError):
-                raise
-            except BaseException as error:  # Clarabel's Rust panics are not Exceptions.
-                self._progress.say(f"{name} failed ({type(error).__name__})")
-                continue
-            if problem.status in ("infeasible", "unbounded", "infeasible_inaccurate", "unbounded_inaccurate"):
-                raise Infeasible(f"{name} finds no solution")
-            solution = constraints[0].dual_value if equal else x.value
-            if solution is not None and np.isfinite(solution).all():
-                self.used = name
-                return np.asarray(solution, dtype=float).ravel()
-            self._progress.say(f"{name} failed ({problem.status})")
+            for settings in _SETTINGS[name]:
+                options = settings | (_ROUGH.get(name, {}) if rough else {})
+                solve = partial(_solve, problem, name, options, multipliers=equal is not None)
+                status, solution = (run_sdpa(solve) or ("crash", None)) if name == "sdpa" else solve()
+                if solution is not None:
+                    self.used = name
+                    return solution
+                # SDPA also calls a program infeasible when its start was too near.
+                if status.startswith(("infeasible", "unbounded")) and (
+                    name != "sdpa" or settings is _SETTINGS[name][-1]
+                ):
+                    raise Infeasible(f"{name} finds no solution")
+            self._progress.say(f"{name} failed ({status})")
         raise Infeasible("no solver reached an answer")
+
+
+def _solve(problem: Any, solver: str, settings: dict[str, Any], *, multipliers: bool) -> tuple[str, Array | None]:
+    """An inaccurate solution is returned without a warning, since the scan and the proof will judge it."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            problem.solve(solver=solver.upper(), warm_start=False, **settings)
+    except (KeyboardInterrupt, MemoryError):
+        raise
+    except BaseException as error:  # Clarabel's Rust panics are not Exceptions.
+        return type(error).__name__, None
+    if not problem.status.startswith("optimal"):
+        return problem.status, None
+    solution = np.asarray(
+        problem.constraints[0].dual_value if multipliers else problem.variables()[0].value, dtype=float
+    )
+    return problem.status, solution.ravel() if np.isfinite(solution).all() else None
 
 
 def _constraints(cvxpy: Any, group: Blocks, x: Any, solver: str) -> list[Any]:
@@ -116,6 +135,8 @@ def _unavailable(name: str) -> str | None:
     module, package = _PACKAGES[name]
     if importlib.util.find_spec(module) is None:
         return f"the solver {name} is not installed; run `pip install {package}`, or choose another solver"
+    if name == "sdpa" and not hasattr(os, "fork"):
+        return "the solver sdpa needs Linux or macOS; choose another solver"
     if name == "mosek":
         mosek = importlib.import_module(module)
         try:
@@ -124,28 +145,3 @@ def _unavailable(name: str) -> str | None:
         except mosek.Error:
             return "MOSEK is installed but has no valid licence; install one, or choose another solver"
     return None
-
-
-@contextmanager
-def _quiet(solver: str) -> Iterator[None]:
-    """No warnings, since the proof judges the result; and none of SDPA's chatter on standard output."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        if solver != "sdpa":
-            yield
-            return
-        # sdpa-python ends by measuring residuals with ARPACK, which can take longer than the solve. cvxpy ignores them.
-        utilities: Any = importlib.import_module("sdpap.sdpaputils")
-        measure, utilities.get_primalerror = utilities.get_primalerror, lambda *_: 0.0
-        sys.stdout.flush()
-        saved = os.dup(1)
-        try:
-            with open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), 1)
-            yield
-        finally:
-            with suppress(OSError, TypeError):
-                ctypes.CDLL(None).fflush(None)
-            os.dup2(saved, 1)
-            os.close(saved)
-            utilities.get_primalerror = measure
