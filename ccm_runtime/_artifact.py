@@ -16,7 +16,7 @@ from ._metric import Metric
 from ._model import Certificate, Model, Region
 from ._plant import Plant
 from ._polynomial import Array, Polynomial
-from ._resolution import TOLERANCE, least_degree, resolution
+from ._resolution import TOLERANCE, least_size, resolution
 from ._settings import ControllerSettings, SimulationSettings, scalar, vector
 from ._tube import Tube, tube
 
@@ -147,5 +147,5 @@ class Artifact:
         return Plant(self)
 
     @cached_property
-    def _default_degree(self) -> int:
-        return least_degree(self, TOLERANCE)
+    def _default_size(self) -> tuple[int, int]:
+        return least_size(self, TOLERANCE)

@@ -18,7 +18,7 @@ from ._files import write_atomically
 
 _FLAGS = ["-std=c99", "-O3", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast"]
 # Tried in turn, since not every compiler can tune for the processor that it runs on.
-_TUNING = (("-march=native",), ())
+_TUNING = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
 _loaded: dict[str, ctypes.CDLL] = {}
 
 

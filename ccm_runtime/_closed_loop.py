@@ -18,6 +18,9 @@ _CHUNK = 4096
 _STOP = NO_INPUT | Status.INFEASIBLE
 # A run has diverged when its error is this many times anything that the problem's own scales explain.
 _DIVERGED = 1e3
+# This many times is enough if it is outside the region, and either W has failed there or the run ends there.
+_LOST = 3.0
+_NO_METRIC = Status.STATE_OUTSIDE | Status.INDEFINITE
 
 
 class ClosedLoop:
@@ -35,7 +38,7 @@ class ClosedLoop:
         self._units = artifact._metric.units
         with np.errstate(all="ignore"):
             largest = np.nanmax(np.abs([*sizes, np.ptp(travel, axis=0)]) / self._units)
-            self._limit = float(_DIVERGED * max(largest, artifact.tube(kappa=0).radius))
+            self._size = float(max(largest, artifact.tube(kappa=0).radius))
 
     def run(self) -> tuple[dict[str, Array], NDArray[np.intc], bool]:
         """The recorded signals by name, each step's flags, and whether the run reached its end."""
@@ -48,7 +51,7 @@ class ClosedLoop:
             size = part.stop - done
             noise, w = environment.sensor_errors(size), environment.disturbances(times[part], times[0])
             if isinstance(self._backend, CBackend) and self._policy is None:
-                settings = (environment.worst_case, scenario.substeps, self._limit)
+                settings = (environment.worst_case, scenario.substeps, _DIVERGED * self._size, _LOST * self._size)
                 arguments = (size, times[done:], noise, w, *settings, rows[part], statuses[part])
                 written, x = self._backend.run(x, scenario.theta, *arguments)
             else:
@@ -56,24 +59,23 @@ class ClosedLoop:
                     written, x = self._in_python(x, times[done:], noise, w, rows[part], statuses[part])
             done += written
             last = self._signals(rows[done - 1 : done])
-            stopped = written < size or self._stops(last["x"][0], last["x_d"][0], int(statuses[done - 1]))
+            status = int(statuses[done - 1]) | Status.INDEFINITE * (done == count)
+            stopped = written < size or self._stops(last["x"][0], last["x_d"][0], status)
         return {"t": times[:done]} | self._signals(rows[:done]), statuses[:done], not stopped
 
     def _times(self) -> Array:
         """Those of the rows, and one more: the last row's input needs a period too."""
         scenario = self._scenario
         ticks = np.append(np.arange(scenario.steps) * scenario.dt, [scenario.duration, scenario.duration + scenario.dt])
-        times = scenario.design.reference.start + ticks
-        end = scenario.design.reference.end
-        if end is not None and abs(times[-2] - end) < 1e-6 * scenario.dt:
-            times[-2] = end
-        return times
+        return scenario.design.reference.start + ticks
 
     def _signals(self, rows: Array) -> dict[str, Array]:
         return dict(zip(self._widths, np.split(rows, np.cumsum(list(self._widths.values()))[:-1], axis=1), strict=True))
 
     def _stops(self, x: Array, x_d: Array, status: int) -> bool:
-        return bool(status & _STOP or (np.abs(x - x_d) / self._units).max() > self._limit)
+        limit = self._size * (_LOST if status & _NO_METRIC == _NO_METRIC else _DIVERGED)
+        with np.errstate(all="ignore"):
+            return bool(status & _STOP or (np.abs(x - x_d) / self._units).max() > limit)
 
     def _in_python(
         self, x: Array, times: Array, noise: Array, w: Array, rows: Array, statuses: NDArray[np.intc]

@@ -23,7 +23,7 @@ def export(design: Design, simulation: Mapping[str, Any], folder: PathLike, pref
     if prefix is None:
         prefix = default_prefix(design.artifact.name)
     elif not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", prefix):
-        raise InputError(f"the prefix {prefix!r} must be up to 40 of a-z, 0-9 and _, starting with a letter")
+        raise InputError(f"the prefix {prefix!r} must be a letter a-z, then up to 39 of a-z, 0-9 and _")
     scenario = make_scenario(design, simulation, feasible=False)
     texts = sources(scenario.design, with_settings=True) | {
         "ccm_example.h": _example(scenario),
@@ -35,8 +35,8 @@ def export(design: Design, simulation: Mapping[str, Any], folder: PathLike, pref
     try:
         if foreign := [path.name for path in files if (path.exists() or path.is_symlink()) and not _is_unedited(path)]:
             raise InputError(
-                f"{target}: nothing was written, since it would replace {', '.join(foreign)}, which you wrote or edited; "
-                "move that away, or export to another folder"
+                f"{target}: nothing was written, since it would replace {', '.join(foreign)}, "
+                "which you wrote or edited; move that away, or export to another folder"
             )
         target.mkdir(parents=True, exist_ok=True)
     except OSError as error:

@@ -14,6 +14,8 @@ from ._status import Status
 # The decrement is the square of the momentum's relative error, and the input should be smooth to about 1e-7.
 DECREMENT_PER_TOLERANCE = 1e-10
 SMALLEST_DECREMENT = 1e-20
+# After this many trial paths have met an indefinite W, the energy is taken to have no minimum short of it.
+MAX_BLOCKED = 15
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Newton:
         self._ends: Array | None = None
         self._inverse: Array | None = None
         self._convex = False
-        self._iterations = 0
+        self._iterations = self._blocked = 0
 
     def solve(self, start: Array, end: Array, theta: Array) -> Solution:
         metric = self._metric
@@ -73,7 +75,7 @@ class Newton:
         warm = self._ends is not None and np.abs(ends - self._ends).max() < 0.25 * distance
         path = path_of(self._shape + self._trend) if warm else None
         if path is None or path.energy == np.inf:
-            warm, self._inverse, path = False, None, path_of(self._straight)
+            warm, self._inverse, self._blocked, path = False, None, 0, path_of(self._straight)
         self._iterations = 0
         if path.energy == np.inf:
             self._ends = None
@@ -84,13 +86,17 @@ class Newton:
         status = Status.OK
         if path.shape.size and path.energy > 0:
             path, status = self._minimise(path, path_of)
+        if status == Status.INDEFINITE:
+            # The straight path may be indefinite too, where a warm start had bent around the trouble.
+            self._ends, straight = None, path_of(self._straight)
+            return self._solution(straight if straight.energy < np.inf else path, start, status)
         self._trend = path.shape - self._shape if warm and not status else self._straight
         self._shape, self._ends = path.shape, ends
         return self._solution(path, start, status)
 
     def _minimise(self, path: PathEnergy, path_of: Callable[[Array], PathEnergy]) -> tuple[PathEnergy, Status]:
         goal = max(DECREMENT_PER_TOLERANCE * self._resolution.tolerance, SMALLEST_DECREMENT)
-        previous = np.inf
+        previous, boost = np.inf, 1.0
         while True:
             gradient = path.gradient() / path.energy
             step, decrement = self._direction(gradient, path.energy)
@@ -100,6 +106,7 @@ class Newton:
                 step, decrement = self._direction(gradient, path.energy)
             # Rounding may keep the decrement above a very small goal.
             if self._convex and (decrement <= goal or previous <= decrement <= 1e-12):
+                self._blocked = 0
                 return path, Status.OK
             if not decrement < np.inf:
                 return path, Status.ITERATION_LIMIT
@@ -107,7 +114,8 @@ class Newton:
             at_saddle = not self._convex and decrement < 1e-8
             if at_saddle:
                 step = self._nudge(path)
-            length = 1.0
+            # Where the energy is concave, steps fall short, so they grow for as long as they succeed.
+            length = 1.0 if self._convex or at_saddle else boost
             while True:
                 if self._iterations >= self._resolution.max_iterations:
                     return path, Status.ITERATION_LIMIT
@@ -117,8 +125,11 @@ class Newton:
                 allowed = 0.01 if at_saddle else 1e-9 if decrement < 1e-9 else -0.1 * length * decrement
                 if trial.energy <= path.energy * (1 + allowed):
                     break
+                self._blocked += trial.energy == np.inf
+                if self._blocked >= MAX_BLOCKED:
+                    return path, Status.INDEFINITE
                 length *= 0.4
-            path = trial
+            path, boost = trial, max(1.0, 2 * length)
 
     def _direction(self, gradient: Array, energy: float) -> tuple[Array, float]:
         """Newton's step, and the part of the energy that it is expected to remove."""

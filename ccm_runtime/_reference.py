@@ -64,7 +64,8 @@ class Samples:
         if self.end is None:
             rows[:, 0] = self.states[0]
             return rows
-        within = np.clip(times, self.start, self.end)
+        # A clock that adds up its steps may pass the last sample by a rounding error.
+        within = np.clip(times, self.start, self.end + 1e-9 * (self.end - self.start))
         low = np.minimum(np.searchsorted(self.times, within, side="right"), len(self.times) - 1) - 1
         h = (self.times[low + 1] - self.times[low])[:, None]
         s, slope = (within - self.times[low])[:, None] / h, self.slopes[low]

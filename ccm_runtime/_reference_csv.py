@@ -22,6 +22,8 @@ _MINUS = str.maketrans(dict.fromkeys("−–‐‑‒－", "-"))
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+# A spreadsheet's errors, such as #N/A, are not comments.
+_COMMENT = re.compile(r"(?m)^[#%]+( .*)?$")
 _log = logging.getLogger("ccm_runtime")
 Row = tuple[int, list[str]]
 
@@ -38,7 +40,7 @@ def read_samples(path: PathLike, states: list[str]) -> tuple[Array, Array]:
     try:
         delimiter, (header_line, header) = _header(text, names)
         columns = _columns(header_line, header, names)
-        rows = [(line, cells) for line, cells in _rows(text, delimiter) if line > header_line and cells[0][:1] != "#"]
+        rows = [(line, cells) for line, cells in _rows(_COMMENT.sub("", text), delimiter) if line > header_line]
         table = _numbers(rows, columns, names, len(header))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -62,6 +64,8 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
 def _header(text: str, names: list[str]) -> tuple[str, Row]:
     """The delimiter and the row that name the most columns. Titles above it are passed over."""
     top = "\n".join(text[:1_000_000].split("\n")[:_HEADER_WITHIN])
+    # NumPy and MATLAB write the header as a comment.
+    top = re.sub(r"(?m)^[#%] *", "", top)
     candidates = [(delimiter, row) for delimiter in _DELIMITERS for row in _rows(top, delimiter)]
 
     def score(candidate: tuple[str, Row]) -> tuple[int, bool]:
@@ -75,7 +79,7 @@ def _header(text: str, names: list[str]) -> tuple[str, Row]:
 
 def _matches(name: str, cells: list[str], names: list[str]) -> list[int]:
     """The columns headed by this name: exactly if any is, else in another case or with a unit."""
-    headings = [canonical_name(cell).lstrip("#% ") for cell in cells]
+    headings = [canonical_name(cell) for cell in cells]
     wanted = canonical_name(name)
     if wanted in headings:
         return [index for index, heading in enumerate(headings) if heading == wanted]
@@ -97,8 +101,10 @@ def _columns(line: int, header: list[str], names: list[str]) -> list[int]:
         if len(columns) > 1 or taken.count(columns[0]) > 1:
             raise InputError(f"line {line}: it is not clear which column is '{name}'; head exactly one with that name")
         unit = _UNIT.fullmatch(header[columns[0]][:300])
-        if unit and not (name == names[0] and unit[2] in ("s", "sec", "seconds")):
+        if unit and name != names[0]:
             _log.warning("the column '%s' is read in the problem file's units, with no conversion", unit[0])
+        elif unit and unit[2] not in ("s", "sec", "seconds"):
+            raise InputError(f"line {line}: the time is in {unit[2]}; put it in the dynamics' unit, and head it {name}")
     return taken
 
 

@@ -18,9 +18,11 @@ if TYPE_CHECKING:
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 50
 MAX_DEGREE, MAX_NODES = 65, 256
-# These fill whole vectors of the processor.
-_DEGREES = (5, 9, 13, 17)
+# Degrees and nodes that fill whole vectors of the processor.
+_SIZES = ((5, 8), (5, 12), (9, 16), (13, 24), (17, 32))
 _TRIAL_PATHS = 32
+# A few trials must speak for the whole region.
+_TRIAL_MARGIN = 10
 
 
 def resolution(
@@ -32,8 +34,8 @@ def resolution(
     iterations = MAX_ITERATIONS if max_iterations is None else whole("max_iterations", max_iterations, 1, 100_000)
     nodes = None if nodes is None else whole("nodes", nodes, 2, MAX_NODES)
     if degree is None:
-        degree = artifact._default_degree if tolerance == TOLERANCE else least_degree(artifact, tolerance)
-        degree = min(degree, (nodes or MAX_NODES) // 2)
+        size = artifact._default_size if tolerance == TOLERANCE else least_size(artifact, tolerance)
+        degree, nodes = size if nodes is None else (min(size[0], nodes // 2), nodes)
     degree = whole("degree", degree, 1, MAX_DEGREE)
     if nodes is None:
         nodes = nodes_for(artifact, degree)
@@ -49,19 +51,20 @@ def nodes_for(artifact: Artifact, degree: int) -> int:
     return max(12, 2 * (degree - 1))
 
 
-def least_degree(artifact: Artifact, tolerance: float) -> int:
-    """The first degree at which trial paths across the region all meet the tolerance."""
+def least_size(artifact: Artifact, tolerance: float) -> tuple[int, int]:
+    """The first degree and nodes at which trial paths across the region all meet the tolerance."""
     if artifact._metric.curved == 0:
-        return 1
+        return 1, nodes_for(artifact, 1)
     region, n = artifact._region, len(artifact.states)
     center = middle(np.vstack([region.states, region.states, region.parameters]))
     spans = np.concatenate([state_spans(artifact), state_spans(artifact), half_widths(region.parameters, 1.0)])
     trials = center + spans * spread(_TRIAL_PATHS, len(center))
-    for degree in _DEGREES[:-1]:
-        chosen = Resolution(degree, nodes_for(artifact, degree), tolerance, MAX_ITERATIONS)
+    # The path-integral law has more to integrate than the energy.
+    for size in _SIZES[artifact._rho is not None : -1]:
+        chosen = Resolution(*size, tolerance / _TRIAL_MARGIN, MAX_ITERATIONS)
         with np.errstate(all="ignore"):
             paths = (Newton(artifact._metric, chosen).solve(*np.split(trial, [n, 2 * n])) for trial in trials)
             # No degree would make a path that leaves the region a certified one.
             if not any(path.status == Status.INACCURATE for path in paths):
-                return degree
-    return _DEGREES[-1]
+                return size
+    return _SIZES[-1]

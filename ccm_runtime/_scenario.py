@@ -1,6 +1,5 @@
 """One simulated run's start, true parameters and clock, with the defaults filled in."""
 
-import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,13 +11,11 @@ from ._design import Design, check_reference
 from ._errors import InputError
 from ._polynomial import Array
 from ._reference import make_reference
-from ._scales import middle, round_down, state_spans
+from ._scales import middle, state_spans
 from ._settings import updated
 from ._timing import default_period, substeps
 
 MAX_VALUES = 200_000_000
-_MAX_DEFAULT_STEPS = 1_000_000
-_log = logging.getLogger("ccm_runtime")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +51,7 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, feasible: bool = T
     most_steps = MAX_VALUES // (2 * len(x0) + 3 + len(artifact._plant.arguments[len(x0) :]))
     dt = chosen.dt
     if dt is None:
-        shortest = min(duration / _MAX_DEFAULT_STEPS, round_down(1e-3 / artifact.rate))
-        dt = default_period(design, x0, duration, 2.5 * shortest)
-        if dt <= 2.5 * shortest < duration / _MAX_DEFAULT_STEPS * 2.6:
-            _log.warning("dt = %g may be too long for this closed loop, but a shorter one takes very many steps", dt)
+        dt = default_period(design, x0, duration)
     if duration / dt > most_steps:
         raise InputError(
             f"a duration of {duration:g} at dt = {dt:g} takes {duration / dt:.3g} steps, over the limit of "

@@ -29,8 +29,8 @@ COLLAPSED_GAIN_SCALE = 1e-2
 MEANINGS = {
     Status.REFUSED: "a measurement was not finite, and the last input was held",
     Status.NOT_FINITE: "the law had no finite value (an overflow, a pole, or B lost rank), and the last input was held",
-    Status.INDEFINITE: "no geodesic was found, since W is not positive definite there; "
-    "the nearest certified W stood in, and adaptation paused",
+    Status.INDEFINITE: "no geodesic was found, since W is not positive definite outside the region; "
+    "a straight path stood in, and adaptation paused",
     Status.ITERATION_LIMIT: "a geodesic did not converge within max_iterations",
     Status.INACCURATE: "a geodesic did not converge to the tolerance; raise its degree",
     Status.STATE_OUTSIDE: "the state left the certified region",

@@ -1,5 +1,6 @@
 """The control period and the plant's integration step, from the closed loop's own time scales."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -13,11 +14,14 @@ from ._scales import round_down, spread, state_spans
 MAX_SUBSTEPS = 1000
 _PROBES = 8
 _STEPS_PER_TIME_CONSTANT = 1000
+_MANY_STEPS = 500_000
+_log = logging.getLogger("ccm_runtime")
 
 
-def default_period(design: Design, x0: Array, duration: float, shortest: float) -> float:
+def default_period(design: Design, x0: Array, duration: float) -> float:
     """The longest round period at which holding the input costs little, both near the reference and far from it."""
     dt = round_down(min(1 / (_STEPS_PER_TIME_CONSTANT * design.artifact.rate), duration / 100))
+    shortest = min(dt, round_down(duration / _MANY_STEPS))
     # NumPy does the trials, so that both back ends get the same period.
     backend = NumpyBackend(replace(design, settings=replace(design.settings, projection=False, deadzone=0.0)))
     near, far = _probes(design, x0, duration)
@@ -25,8 +29,18 @@ def default_period(design: Design, x0: Array, duration: float, shortest: float) 
     def growth(probes: list[tuple[float, Array]]) -> float:
         return float(np.mean([_growth(design, backend, t, x, dt) for t, x in probes]))
 
+    for t, x in far:
+        # A state that the metric barely weighs could otherwise cross its whole range in one period.
+        out = backend.evaluate(x, np.array([t, 1, *design.initial_estimates]), None)
+        speed = np.abs(design.artifact.dynamics(x, out.u, design.initial_estimates))
+        pace = np.nanmax(speed / np.maximum(state_spans(design.artifact), np.abs(x - out.x_d)), initial=0)
+        if dt * pace > 0.1:
+            dt = min(dt, round_down(max(0.1 / pace, shortest)))
     # Near the reference, half of the certified rate must survive. Far from it, the run must only be accurate.
-    while dt > shortest and (growth(near) > -design.artifact.rate * dt or growth(far) > 1e-4):
+    while growth(near) > -design.artifact.rate * dt or growth(far) > 1e-4:
+        if dt <= shortest:
+            _log.warning("dt = %g may be too long for this closed loop, but a shorter one takes very many steps", dt)
+            break
         dt = round_down(0.9 * dt)
     return dt
 

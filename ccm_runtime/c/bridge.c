@@ -67,7 +67,7 @@ static double *append(double *row, const double *values, int count)
 
 /* The closed loop of _closed_loop.py, from the state b->x. Returns the number of rows written. */
 int bridge_run(block *b, int count, const double *times, const double *noise, const double *w, int worst_case,
-               int substeps, double limit, double *row, int *statuses)
+               int substeps, double limit, double limit_without_metric, double *row, int *statuses)
 {
     ccm_state *state = &b->controller.state;
     const ccm_output *out = &b->controller.output;
@@ -84,7 +84,9 @@ int bridge_run(block *b, int count, const double *times, const double *noise, co
         row = append(append(append(row, b->u, CCM_INPUTS), &out->energy, 1), out->x_d, CCM_STATES);
         row = append(row, b->w, CCM_DISTURBANCES);
         FOR(k, CCM_STATES) error = larger(error, fabs(b->x[k] - out->x_d[k]) * state_inverse_unit[k]);
-        if (error > limit || statuses[step] & (CCM_REFUSED | CCM_NOT_FINITE | CCM_INFEASIBLE)) return step + 1;
+        if (error > (statuses[step] & CCM_STATE_OUTSIDE && statuses[step] & CCM_INDEFINITE ? limit_without_metric : limit))
+            return step + 1;
+        if (statuses[step] & (CCM_REFUSED | CCM_NOT_FINITE | CCM_INFEASIBLE)) return step + 1;
         ccm_advance_plant(b->x, b->u, b->theta, b->w, dt, substeps);
     }
     return count;

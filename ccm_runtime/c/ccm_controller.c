@@ -24,7 +24,7 @@ static int acceptable(const ccm_settings *settings, const ccm_state *state, cons
                 finite_or_absent(command->u_d, CCM_INPUTS) && finite_or_absent(command->policy, CCM_INPUTS) &&
                 settings->eta > 0 && settings->kappa >= 0 && settings->deadzone >= 0 && settings->tolerance > 0 &&
                 (settings->law == CCM_MIN_NORM || (CCM_HAS_RHO && settings->law == CCM_PATH_INTEGRAL));
-    FOR(i, CCM_PARAMETERS) valid &= settings->gain[i] >= 0;
+    EACH(i, CCM_PARAMETERS) valid &= settings->gain[i] >= 0;
     return valid;
 }
 
@@ -72,7 +72,7 @@ int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_c
             void_output(output);
             memcpy(output->u, held, sizeof held);
         }
-        FOR(i, CCM_PARAMETERS) {
+        EACH(i, CCM_PARAMETERS) {
             const double next = state->estimates[i] + dt * output->estimates_dot[i];
             state->estimates[i] = settings->projection ? projected(i, state->estimates[i], next) : next;
         }
@@ -81,7 +81,7 @@ int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_c
             state->gain_scale = clipped(state->gain_scale * exp(dt * output->gain_scale_dot / state->gain_scale), 1e-100, 1e100);
         state->time += dt;
     }
-    FOR(j, CCM_INPUTS) u[j] = output->u[j];
+    EACH(j, CCM_INPUTS) u[j] = output->u[j];
     return output->status;
 }
 
@@ -106,14 +106,14 @@ void ccm_advance_plant(double *x, const double *u, const double *theta, const do
     const double h = dt / substeps;
     FOR(part, substeps) {
         double point[CCM_STATES], slope[CCM_STATES], mean[CCM_STATES] = {0};
-        FOR(k, CCM_STATES) point[k] = x[k];
+        EACH(k, CCM_STATES) point[k] = x[k];
         FOR(stage, 4) {
             model_derivative(point, u, theta, w, slope);
-            FOR(k, CCM_STATES) {
+            EACH(k, CCM_STATES) {
                 mean[k] += weight[stage] * slope[k];
                 point[k] = x[k] + reach[stage] * h * slope[k];
             }
         }
-        FOR(k, CCM_STATES) x[k] += h * mean[k];
+        EACH(k, CCM_STATES) x[k] += h * mean[k];
     }
 }

@@ -24,7 +24,7 @@ enum {
     CCM_OK = 0,
     CCM_REFUSED = 1,            /* An argument is not finite, or a setting is invalid. u is held; nothing changes. */
     CCM_NOT_FINITE = 2,         /* The law overflowed or met a pole. u is held; only the clock moves. */
-    CCM_INDEFINITE = 4,         /* W is not positive definite here. The nearest certified W stands in; no adaptation. */
+    CCM_INDEFINITE = 4,         /* W is not positive definite on the way. A straight path stands in; no adaptation. */
     CCM_ITERATION_LIMIT = 8,    /* The geodesic is not converged. The next step goes on from it. */
     CCM_INACCURATE = 16,        /* The geodesic's estimated error is over the tolerance. */
     CCM_STATE_OUTSIDE = 32,     /* x is outside the certified region, */
@@ -95,7 +95,7 @@ typedef struct {
 /* Private: the geodesic solver's memory. It is declared here so that you choose where it lives. */
 typedef struct {
     double monomial[CCM_MONOMIALS][CCM_COLUMNS], form[CCM_MONOMIALS][CCM_COLUMNS];
-    double dual[CCM_PAIRS][CCM_COLUMNS], swept[CCM_PAIRS][CCM_COLUMNS];
+    double dual[CCM_PAIRS][CCM_COLUMNS], swept[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
     double momentum[CCM_STATES][CCM_COLUMNS], velocity[CCM_STATES][CCM_COLUMNS], point[CCM_STATES][CCM_COLUMNS];
     double force[CCM_SLOTS(CCM_VARIABLES)][CCM_COLUMNS];
     double pull[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
@@ -104,7 +104,7 @@ typedef struct {
     double shape[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
     double schur[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_FLAT)];
     double origin[CCM_SLOTS(CCM_VARIABLES)], offset[CCM_STATES], reach, ends[2][CCM_STATES];
-    int warm, factored, convex;
+    int warm, factored, convex, blocked;
 } ccm_workspace;
 
 typedef struct {

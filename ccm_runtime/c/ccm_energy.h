@@ -21,7 +21,7 @@ static inline void project(const double *alpha, const double *beta, double *out)
 {
     FOR_PACKS(b, CCM_SHAPES) {
         pack along = zero, across = zero;
-        FOR(j, CCM_NODES) {
+        EACH(j, CCM_NODES) {
             along += alpha[j] * GET(weighted_slope[j], b);
             across += beta[j] * GET(weighted_value[j], b);
         }
@@ -32,143 +32,163 @@ static inline void project(const double *alpha, const double *beta, double *out)
 /* The integral from 0 to each node, plus a constant. */
 static inline void antiderivative(const double *values, double constant, double *out)
 {
-    pack sum[CCM_COLUMNS / LANES];
-    FOR_NODES(j) sum[j / LANES] = zero + constant;
-    FOR(i, CCM_NODES) FOR_NODES(j) sum[j / LANES] += values[i] * GET(node_integral[i], j);
-    FOR_NODES(j) AT(out, j) = sum[j / LANES];
+    FOR_NODES(j) {
+        pack sum[2] = {zero + constant, zero};
+        EACH(i, CCM_NODES) sum[i % 2] += values[i] * GET(node_integral[i], j);
+        AT(out, j) = sum[0] + sum[1];
+    }
 }
 
-/* W at the nodes, and q_s in the first rows of the velocity. */
-static void place_path(ccm_workspace *w, const double *shape)
+/* W at the nodes of pack j, and q_s in the first rows of the velocity. */
+static inline void place_path(ccm_workspace *w, const double *shape, int j, pack *dual)
 {
-    double scaled[CCM_SLOTS(CCM_VARIABLES)][CCM_COLUMNS];
-    FOR(v, CCM_VARIABLES) FOR_NODES(j) {
+    pack scaled[CCM_SLOTS(CCM_VARIABLES)], monomial[CCM_MONOMIALS];
+    EACH(v, CCM_VARIABLES) {
         pack position = zero + (w->origin[v] - variable_center[v]);
         if (v < CCM_CURVED) {
             pack slope = zero + w->offset[v];
             position += w->reach * w->offset[v] * GET(node_s, j);
-            FOR(b, CCM_SHAPES) {
+            EACH(b, CCM_DEGREE - 1) {
                 position += shape[v * CCM_SHAPES + b] * GET(shape_value[b], j);
                 slope += shape[v * CCM_SHAPES + b] * GET(shape_slope[b], j);
             }
             AT(w->velocity[v], j) = slope;
         }
-        AT(scaled[v], j) = position * variable_inverse_scale[v];
+        scaled[v] = position * variable_inverse_scale[v];
     }
-    FOR_NODES(j) AT(w->monomial[0], j) = zero + 1;
-    FOR(k, CCM_MONOMIALS - 1) {
-        const int m = k + 1, v = monomial_variable[m];
-        FOR_NODES(j) AT(w->monomial[m], j) = GET(w->monomial[monomial_lower[v][m]], j) * GET(scaled[v], j);
+    EACH(m, CCM_MONOMIALS) {
+        const int v = monomial_variable[m];
+        AT(w->monomial[m], j) = monomial[m] = m == 0 ? zero + 1 : monomial[monomial_lower[v][m]] * scaled[v];
     }
-    FOR(e, CCM_PAIRS) {
-        pack sum[CCM_COLUMNS / LANES];
-        FOR_NODES(j) sum[j / LANES] = zero;
-        for (long t = entry_start[e]; t < entry_start[e + 1]; t++)
-            FOR_NODES(j) sum[j / LANES] += term_coefficient[t] * GET(w->monomial[term_monomial[t]], j);
-        FOR_NODES(j) AT(w->dual[e], j) = AT(w->swept[e], j) = sum[j / LANES];
-    }
+    EACH(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
+    EACH(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
+    EACH(e, CCM_PAIRS) AT(w->dual[e], j) = dual[e];
 }
 
-/* Eliminate pivot k from the rows and columns from `first` on. Returns where the pivot was positive. */
-static inline mask sweep(ccm_workspace *w, int k, int first)
+/* Eliminate the pivots of the curved states, which leaves -A, G and S. Returns where they were positive. */
+static inline mask sweep_curved(pack *dual)
 {
-    mask positive = (mask)(zero < 1);
-    FOR_NODES(j) {
-        const pack pivot = GET(w->swept[PAIR(k, k)], j), inverse = 1 / pivot;
-        pack column[CCM_STATES];
-        positive &= (mask)(pivot > 0);
-        for (int i = first; i < CCM_STATES; i++) {
-            const pack ratio = (column[i] = GET(w->swept[PAIR(i, k)], j)) * inverse;
-            for (int l = first; l <= i; l++) AT(w->swept[PAIR(i, l)], j) -= ratio * column[l];
-        }
-        for (int i = first; i < CCM_STATES; i++) AT(w->swept[PAIR(i, k)], j) = column[i] * inverse;
-        AT(w->swept[PAIR(k, k)], j) = -inverse;
+    mask positive = EVERY_LANE;
+    EACH(k, CCM_CURVED) {
+        const pack inverse = 1 / dual[PAIR(k, k)];
+        pack ratio[CCM_STATES];
+        positive &= (mask)(dual[PAIR(k, k)] > 0);
+        EACH(i, CCM_STATES) ratio[i] = dual[PAIR(i, k)] * inverse;
+        EACH(i, CCM_STATES) EACH(l, CCM_STATES) if (l <= i && i != k && l != k) dual[PAIR(i, l)] -= ratio[i] * dual[PAIR(l, k)];
+        EACH(i, CCM_STATES) dual[PAIR(i, k)] = i == k ? -inverse : ratio[i];
     }
     return positive;
 }
 
-/* Leaves -A and G in `swept`, and int S = L D L' in `schur` with 1/D on the diagonal. Returns whether W > 0. */
-static int factor_dual(ccm_workspace *w)
+/* Returns where S is positive definite, and destroys it. */
+static inline mask sweep_flat(pack *dual)
 {
-    mask positive = (mask)(zero < 1);
-    FOR(k, CCM_CURVED) positive &= sweep(w, k, 0);
-    FOR(i, CCM_FLAT) FOR(k, i + 1) w->schur[i][k] = integral(w->swept[PAIR(CCM_CURVED + i, CCM_CURVED + k)]);
-    /* Where W is the same at every node, the factors of the integral show as much. */
-    if (CCM_CURVED > 0) FOR(k, CCM_FLAT) positive &= sweep(w, CCM_CURVED + k, CCM_CURVED + k + 1);
-    FOR(k, CCM_FLAT) {
-        if (!(w->schur[k][k] > 0)) return 0;
-        w->schur[k][k] = 1 / w->schur[k][k];
-        for (int i = CCM_FLAT - 1; i > k; i--) {
-            const double ratio = w->schur[i][k] * w->schur[k][k];
-            for (int l = k + 1; l <= i; l++) w->schur[i][l] -= ratio * w->schur[l][k];
-            w->schur[i][k] = ratio;
+    mask positive = EVERY_LANE;
+    EACH(y, CCM_FLAT) {
+        const int k = CCM_CURVED + y;
+        const pack inverse = 1 / dual[PAIR(k, k)];
+        positive &= (mask)(dual[PAIR(k, k)] > 0);
+        EACH(i, CCM_STATES) if (i > k) {
+            const pack ratio = dual[PAIR(i, k)] * inverse;
+            EACH(l, CCM_STATES) if (l > k && l <= i) dual[PAIR(i, l)] -= ratio * dual[PAIR(l, k)];
         }
     }
-    return all_lanes(positive);
+    return positive;
 }
 
-/* Infinite where W is not positive definite on the path. */
+/* Solves (int S) pi = the given pi. Leaves int S = L D L' in w->schur, with 1/D on the diagonal. */
+static inline int solve_flat(ccm_workspace *w, double *pi)
+{
+    EACH(k, CCM_FLAT) {
+        if (!(w->schur[k][k] > 0)) return 0;
+        w->schur[k][k] = 1 / w->schur[k][k];
+        EACH(from_end, CCM_FLAT) if (CCM_FLAT - 1 - from_end > k) {
+            const int i = CCM_FLAT - 1 - from_end;
+            const double ratio = w->schur[i][k] * w->schur[k][k];
+            EACH(l, CCM_FLAT) if (l > k && l <= i) w->schur[i][l] -= ratio * w->schur[l][k];
+            w->schur[i][k] = ratio;
+            pi[i] -= ratio * pi[k];
+        }
+        pi[k] *= w->schur[k][k];
+    }
+    EACH(from_end, CCM_FLAT) {
+        const int k = CCM_FLAT - 1 - from_end;
+        EACH(i, CCM_FLAT) if (i < k) pi[i] -= w->schur[k][i] * pi[k];
+    }
+    return 1;
+}
+
+/* Finds pi, and leaves -A and G in w->swept. Returns whether W is positive definite at every node. */
+static int flat_momentum(ccm_workspace *w, const double *shape, double *pi)
+{
+    pack schur[CCM_SLOTS(CCM_FLAT * (CCM_FLAT + 1) / 2)], carried[CCM_SLOTS(CCM_FLAT)];
+    mask positive = EVERY_LANE;
+    EACH(e, CCM_FLAT * (CCM_FLAT + 1) / 2) schur[e] = zero;
+    EACH(y, CCM_FLAT) carried[y] = zero;
+    FOR_NODES(j) {
+        const pack weight = GET(node_weight, j);
+        pack dual[CCM_PAIRS];
+        place_path(w, shape, j, dual);
+        positive &= sweep_curved(dual);
+        EACH(k, CCM_CURVED) EACH(i, CCM_STATES) AT(w->swept[k][i], j) = dual[PAIR(i, k)];
+        EACH(y, CCM_FLAT) {
+            EACH(k, CCM_CURVED) carried[y] += weight * GET(w->velocity[k], j) * dual[PAIR(CCM_CURVED + y, k)];
+            EACH(l, CCM_FLAT) if (l <= y) schur[PAIR(y, l)] += weight * dual[PAIR(CCM_CURVED + y, CCM_CURVED + l)];
+        }
+        /* Where W is the same at every node, the factors of the integral show as much. */
+        if (CCM_CURVED > 0) positive &= sweep_flat(dual);
+    }
+    EACH(y, CCM_FLAT) {
+        pi[y] = w->offset[CCM_CURVED + y] - total(carried[y]);
+        EACH(l, CCM_FLAT) if (l <= y) w->schur[y][l] = total(schur[PAIR(y, l)]);
+    }
+    return solve_flat(w, pi) && all_lanes(positive);
+}
+
+/* form[m] = -p' C_m p / 2 for the coefficient C_m of each monomial, and force[v] = -p' (dW/dv) p / 2. */
+static inline void path_forces(ccm_workspace *w, int j, const pack *p)
+{
+    pack product[CCM_PAIRS], form[CCM_MONOMIALS];
+    EACH(i, CCM_STATES) EACH(k, CCM_STATES) if (k <= i) product[PAIR(i, k)] = (i == k ? 0.5 : 1.0) * p[i] * p[k];
+    EACH(m, CCM_MONOMIALS) form[m] = zero;
+    EACH(t, CCM_TERMS) form[term_monomial[t]] -= term_coefficient[t] * product[term_entry[t]];
+    EACH(m, CCM_MONOMIALS) AT(w->form[m], j) = form[m];
+    EACH(v, CCM_VARIABLES) {
+        pack sum = zero;
+        EACH(m, CCM_MONOMIALS) if (monomial_factor[v][m] > 0)
+            sum += monomial_factor[v][m] * GET(w->monomial[monomial_lower[v][m]], j) * form[m];
+        AT(w->force[v], j) = w->reach * sum;
+    }
+}
+
+/* Evaluates the workspace at this shape. The energy is infinite where W is not positive definite on the path. */
 static double path_energy(ccm_workspace *w, const double *shape)
 {
     double pi[CCM_SLOTS(CCM_FLAT)], energy;
     pack sum = zero;
-    place_path(w, shape);
-    if (!factor_dual(w)) return HUGE_VAL;
-    FOR(y, CCM_FLAT) {
-        pack carried = zero;
-        FOR_NODES(j) FOR(k, CCM_CURVED)
-            carried += GET(node_weight, j) * GET(w->velocity[k], j) * GET(w->swept[PAIR(CCM_CURVED + y, k)], j);
-        pi[y] = w->offset[CCM_CURVED + y] - total(carried);
-        FOR(l, y) pi[y] -= w->schur[y][l] * pi[l];
-    }
-    for (int y = CCM_FLAT - 1; y >= 0; y--) {
-        pi[y] *= w->schur[y][y];
-        for (int l = y + 1; l < CCM_FLAT; l++) pi[y] -= w->schur[l][y] * pi[l];
-    }
+    if (!flat_momentum(w, shape, pi)) return HUGE_VAL;
     FOR_NODES(j) {
         pack p[CCM_STATES], speed = zero;
-        FOR(k, CCM_CURVED) {
+        EACH(k, CCM_CURVED) {
             p[k] = zero;
-            FOR(l, CCM_CURVED) p[k] -= GET(w->swept[PAIR(k, l)], j) * GET(w->velocity[l], j);
-            FOR(y, CCM_FLAT) p[k] -= GET(w->swept[PAIR(CCM_CURVED + y, k)], j) * pi[y];
+            EACH(l, CCM_CURVED) p[k] -= GET(w->swept[k][l], j) * GET(w->velocity[l], j);
+            EACH(y, CCM_FLAT) p[k] -= GET(w->swept[k][CCM_CURVED + y], j) * pi[y];
         }
-        FOR(y, CCM_FLAT) p[CCM_CURVED + y] = zero + pi[y];
-        FOR(i, CCM_STATES) {
+        EACH(y, CCM_FLAT) p[CCM_CURVED + y] = zero + pi[y];
+        EACH(i, CCM_STATES) {
             if (i >= CCM_CURVED) {
                 pack velocity = zero;
-                FOR(l, CCM_STATES) velocity += GET(w->dual[PAIR(i, l)], j) * p[l];
+                EACH(l, CCM_STATES) velocity += GET(w->dual[PAIR(i, l)], j) * p[l];
                 AT(w->velocity[i], j) = velocity;
             }
             AT(w->momentum[i], j) = p[i];
             speed += p[i] * GET(w->velocity[i], j);
         }
         sum += GET(node_weight, j) * speed;
+        if (CCM_VARIABLES > 0) path_forces(w, j, p);
     }
     energy = total(sum);
     return energy >= 0 ? energy : HUGE_VAL;
-}
-
-/* form[m] = -p' C_m p / 2 for the coefficient C_m of each monomial, and force[v] = -p' (dW/dv) p / 2. */
-static void path_forces(ccm_workspace *w)
-{
-    if (CCM_VARIABLES == 0) return;
-    memset(w->form, 0, sizeof w->form);
-    FOR(i, CCM_STATES) FOR(k, i + 1) {
-        const double share = (i == k ? -0.5 : -1.0) * w->reach;
-        pack product[CCM_COLUMNS / LANES];
-        FOR_NODES(j) product[j / LANES] = share * GET(w->momentum[i], j) * GET(w->momentum[k], j);
-        for (long t = entry_varying[PAIR(i, k)]; t < entry_start[PAIR(i, k) + 1]; t++) {
-            double *form = w->form[term_monomial[t]];
-            FOR_NODES(j) AT(form, j) += term_coefficient[t] * product[j / LANES];
-        }
-    }
-    FOR(v, CCM_VARIABLES) {
-        pack sum[CCM_COLUMNS / LANES];
-        FOR_NODES(j) sum[j / LANES] = zero;
-        FOR(m, CCM_MONOMIALS) if (monomial_factor[v][m] > 0) FOR_NODES(j)
-            sum[j / LANES] += monomial_factor[v][m] * GET(w->monomial[monomial_lower[v][m]], j) * GET(w->form[m], j);
-        FOR_NODES(j) AT(w->force[v], j) = sum[j / LANES];
-    }
 }
 
 /* An estimate of the energy's absolute error: from the geodesic equation's residual, and from quadrature. */
@@ -176,13 +196,13 @@ static double path_error(const ccm_workspace *w, const double *p0)
 {
     double expected[CCM_SLOTS(CCM_CURVED)][CCM_COLUMNS];
     pack truncation = zero, last = zero, before_last = zero;
-    FOR(k, CCM_CURVED) antiderivative(w->force[k], p0[state_order[k]], expected[k]);
+    EACH(k, CCM_CURVED) antiderivative(w->force[k], p0[state_order[k]], expected[k]);
     FOR_NODES(j) {
         pack residual[CCM_SLOTS(CCM_CURVED)], routhian = zero;
-        FOR(k, CCM_CURVED) residual[k] = GET(w->momentum[k], j) - GET(expected[k], j);
-        FOR(k, CCM_CURVED) FOR(l, CCM_CURVED)
+        EACH(k, CCM_CURVED) residual[k] = GET(w->momentum[k], j) - GET(expected[k], j);
+        EACH(k, CCM_CURVED) EACH(l, CCM_CURVED)
             truncation += GET(node_weight, j) * residual[k] * residual[l] * GET(w->dual[PAIR(k, l)], j);
-        FOR(i, CCM_STATES) routhian += (i < CCM_CURVED ? 1.0 : -1.0) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
+        EACH(i, CCM_STATES) routhian += (i < CCM_CURVED ? 1.0 : -1.0) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
         before_last += GET(node_tail[0], j) * routhian;
         last += GET(node_tail[1], j) * routhian;
     }

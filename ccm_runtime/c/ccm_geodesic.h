@@ -1,5 +1,8 @@
 /* Private: warm-started Newton iteration for the geodesic from x_d to x. */
 
+/* After this many trial paths have met an indefinite W, the energy is taken to have no minimum short of it. */
+#define MAX_BLOCKED 15
+
 /* In the order of the problem's states. p0 and p1 are the momenta at the two ends. */
 typedef struct {
     double energy, error, p0[CCM_STATES], p1[CCM_STATES], end_velocity[CCM_STATES];
@@ -10,10 +13,20 @@ typedef struct {
 /* A lopsided bend. Symmetry can hold a path on a saddle, where the gradient vanishes. */
 static void nudge(const ccm_workspace *w, double energy, double *step)
 {
-    FOR(k, CCM_CURVED) FOR(b, CCM_SHAPES) {
+    EACH(k, CCM_CURVED) FOR(b, CCM_SHAPES) {
         const double size = 0.02 * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
         step[k * CCM_SHAPES + b] = b < CCM_DEGREE - 1 ? size / (k + (b + 1.0) * (b + 1) * (b + 1)) : 0;
     }
+}
+
+/* After a rejected trial: back to the last accepted path, or to the straight one if no minimum is to be had. */
+static int give_up(ccm_workspace *w, geodesic *path)
+{
+    static const double straight[CCM_SLOTS(CCM_UNKNOWNS)] = {0};
+    w->warm = w->blocked < MAX_BLOCKED;
+    /* The straight path may be indefinite too, where a warm start had bent around the trouble. */
+    if (w->warm || !((path->energy = path_energy(w, straight)) < HUGE_VAL)) path->energy = path_energy(w, w->shape);
+    return w->warm ? CCM_ITERATION_LIMIT : CCM_INDEFINITE;
 }
 
 /* Improves w->shape, whose energy is in path->energy, and leaves the workspace evaluated at it. */
@@ -21,9 +34,9 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
 {
     /* The decrement is the square of the momentum's relative error, and the input should be smooth to about 1e-7. */
     const double goal = larger(1e-10 * settings->tolerance, 1e-20);
-    double previous = HUGE_VAL, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
+    double previous = HUGE_VAL, boost = 1, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
     for (;;) {
-        double decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length = 1, energy;
+        double decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length, energy;
         int at_saddle;
         /* An old Hessian serves as long as it converges fast. */
         if (!(decrement <= goal || (decrement <= 1e-4 && decrement <= 1e-3 * previous))) {
@@ -31,28 +44,29 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
             decrement = newton_decrement(w, step) / path->energy;
         }
         /* Rounding may keep the decrement above a very small goal. */
-        if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= 1e-12))) return CCM_OK;
+        if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= 1e-12))) {
+            w->blocked = 0;
+            return CCM_OK;
+        }
         if (!(decrement < HUGE_VAL) || path->iterations >= settings->max_iterations) return CCM_ITERATION_LIMIT;
         previous = decrement;
         at_saddle = !w->convex && decrement < 1e-8;
         if (at_saddle) nudge(w, path->energy, step);
         else newton_step(w, step);
-        for (;; length *= 0.4) {
+        /* Where the energy is concave, steps fall short, so they grow for as long as they succeed. */
+        for (length = w->convex || at_saddle ? 1 : boost;; length *= 0.4) {
             /* A change too small to see in the energy is taken on trust. */
             const double allowed = at_saddle ? 0.01 : decrement < 1e-9 ? 1e-9 : -0.1 * length * decrement;
-            FOR(c, CCM_UNKNOWNS) trial[c] = w->shape[c] + length * step[c];
+            EACH(c, CCM_UNKNOWNS) trial[c] = w->shape[c] + length * step[c];
             energy = path_energy(w, trial);
             path->iterations++;
             if (energy <= path->energy * (1 + allowed)) break;
-            if (path->iterations >= settings->max_iterations) {
-                path_energy(w, w->shape);
-                path_forces(w);
-                return CCM_ITERATION_LIMIT;
-            }
+            w->blocked += !(energy < HUGE_VAL);
+            if (w->blocked >= MAX_BLOCKED || path->iterations >= settings->max_iterations) return give_up(w, path);
         }
-        FOR(c, CCM_UNKNOWNS) w->shape[c] = trial[c];
+        EACH(c, CCM_UNKNOWNS) w->shape[c] = trial[c];
+        boost = larger(1, 2 * length);
         path->energy = energy;
-        path_forces(w);
     }
 }
 
@@ -60,7 +74,7 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
 static int set_ends(ccm_workspace *w, const double *start, const double *end, const double *theta)
 {
     double distance = 0, moved = 0;
-    FOR(i, CCM_STATES) {
+    EACH(i, CCM_STATES) {
         const double from = start[i] * state_inverse_unit[i], to = end[i] * state_inverse_unit[i];
         distance = larger(distance, fabs(end[i] - start[i]) * state_inverse_unit[i]);
         if (w->warm) moved = larger(moved, larger(fabs(from - w->ends[0][i]), fabs(to - w->ends[1][i])));
@@ -68,8 +82,8 @@ static int set_ends(ccm_workspace *w, const double *start, const double *end, co
         w->ends[1][i] = to;
     }
     /* The square of a smaller distance would soon underflow. */
-    FOR(i, CCM_STATES) w->offset[i] = distance < 1e-100 ? 0 : end[state_order[i]] - start[state_order[i]];
-    FOR(v, CCM_VARIABLES) w->origin[v] = v < CCM_CURVED ? start[variable_index[v]] : theta[variable_index[v]];
+    EACH(i, CCM_STATES) w->offset[i] = distance < 1e-100 ? 0 : end[state_order[i]] - start[state_order[i]];
+    EACH(v, CCM_VARIABLES) w->origin[v] = v < CCM_CURVED ? start[variable_index[v]] : theta[variable_index[v]];
     w->reach = 1;
     return w->warm && moved < 0.25 * distance;
 }
@@ -77,7 +91,7 @@ static int set_ends(ccm_workspace *w, const double *start, const double *end, co
 /* Holds W at its value at the certified point nearest to (x, theta). */
 static void freeze_metric(ccm_workspace *w, const double *x, const double *theta)
 {
-    FOR(v, CCM_VARIABLES) {
+    EACH(v, CCM_VARIABLES) {
         const int i = variable_index[v];
         w->origin[v] = v < CCM_CURVED ? clipped(x[i], state_range[i][0], state_range[i][1])
                                       : clipped(theta[i], parameter_range[i][0], parameter_range[i][1]);
@@ -94,8 +108,8 @@ static inline void trace_state(ccm_workspace *w, const double *start, int ordere
 /* p0 and p1 are derivatives of the discrete energy, which are far more accurate than p at the end nodes. */
 static void read_path(ccm_workspace *w, const double *start, geodesic *path)
 {
-    mask inside = (mask)(zero < 1);
-    FOR(k, CCM_STATES) {
+    mask inside = EVERY_LANE;
+    EACH(k, CCM_STATES) {
         const int i = state_order[k];
         path->p0[i] = path->p1[i] = w->momentum[k][0];
         path->end_velocity[i] = w->velocity[k][CCM_NODES - 1];
@@ -107,13 +121,12 @@ static void read_path(ccm_workspace *w, const double *start, geodesic *path)
             }
         }
     }
-    FOR(k, CCM_CURVED) {
+    EACH(k, CCM_CURVED) {
         pack sum = zero;
         FOR_NODES(j) sum += GET(node_weight, j) * (GET(w->momentum[k], j) + GET(node_s, j) * GET(w->force[k], j));
         path->p1[state_order[k]] = total(sum);
         path->p0[state_order[k]] = total(sum) - integral(w->force[k]);
     }
-    FOR(i, CCM_PARAMETERS) path->parameter_gradient[i] = 0;
     for (int v = CCM_CURVED; v < CCM_VARIABLES; v++) path->parameter_gradient[variable_index[v]] = 2 * integral(w->force[v]);
     if (!all_lanes(inside)) path->status |= CCM_PATH_OUTSIDE;
 }
@@ -123,16 +136,16 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
 {
     double last[CCM_SLOTS(CCM_UNKNOWNS)];
     int warm = set_ends(w, start, end, theta);
-    path->iterations = path->status = 0;
-    FOR(c, CCM_UNKNOWNS) last[c] = warm ? w->shape[c] : 0;
+    memset(path, 0, sizeof *path);
+    EACH(c, CCM_UNKNOWNS) last[c] = warm ? w->shape[c] : 0;
     if (warm) {
-        FOR(c, CCM_UNKNOWNS) w->shape[c] += w->trend[c];
+        EACH(c, CCM_UNKNOWNS) w->shape[c] += w->trend[c];
         path->energy = path_energy(w, w->shape);
         warm = path->energy < HUGE_VAL;
     }
     if (!warm) {
         memset(w->shape, 0, sizeof w->shape);
-        w->factored = w->convex = 0;
+        w->factored = w->convex = w->blocked = 0;
         path->energy = path_energy(w, w->shape);
     }
     w->warm = path->energy < HUGE_VAL;
@@ -142,9 +155,8 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
         path->status = path->energy < HUGE_VAL ? CCM_INDEFINITE : CCM_NOT_FINITE;
         if (path->status == CCM_NOT_FINITE) return;
     }
-    path_forces(w);
     if (CCM_UNKNOWNS > 0 && w->warm && path->energy > 0) path->status = minimise(w, settings, path);
-    FOR(c, CCM_UNKNOWNS) w->trend[c] = warm && !path->status ? w->shape[c] - last[c] : 0;
+    EACH(c, CCM_UNKNOWNS) w->trend[c] = warm && !path->status ? w->shape[c] - last[c] : 0;
     read_path(w, start, path);
     path->error = !w->warm ? HUGE_VAL : CCM_CURVED > 0 && path->energy > 0 ? path_error(w, path->p0) / path->energy : 0;
     if (!(path->status & (CCM_INDEFINITE | CCM_ITERATION_LIMIT)) && !(path->error <= settings->tolerance))

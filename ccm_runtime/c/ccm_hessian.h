@@ -3,18 +3,18 @@
 /* pull[k] = (dW/dq_k) p */
 static void path_pulls(ccm_workspace *w)
 {
-    memset(w->pull, 0, sizeof w->pull);
-    FOR(k, CCM_CURVED) FOR(i, CCM_STATES) FOR(l, i + 1) {
-        pack sum[CCM_COLUMNS / LANES];
-        FOR_NODES(j) sum[j / LANES] = zero;
-        for (long t = entry_varying[PAIR(i, l)]; t < entry_start[PAIR(i, l) + 1]; t++) {
+    FOR_NODES(j) EACH(k, CCM_CURVED) {
+        pack slope[CCM_PAIRS];
+        EACH(e, CCM_PAIRS) slope[e] = zero;
+        EACH(t, CCM_TERMS) {
             const int m = term_monomial[t];
-            const double factor = term_coefficient[t] * monomial_factor[k][m];
-            FOR_NODES(j) sum[j / LANES] += factor * GET(w->monomial[monomial_lower[k][m]], j);
+            if (monomial_factor[k][m] > 0)
+                slope[term_entry[t]] += term_coefficient[t] * monomial_factor[k][m] * GET(w->monomial[monomial_lower[k][m]], j);
         }
-        FOR_NODES(j) {
-            AT(w->pull[k][i], j) += sum[j / LANES] * GET(w->momentum[l], j);
-            if (l < i) AT(w->pull[k][l], j) += sum[j / LANES] * GET(w->momentum[i], j);
+        EACH(i, CCM_STATES) {
+            pack sum = zero;
+            EACH(l, CCM_STATES) sum += slope[PAIR(i, l)] * GET(w->momentum[l], j);
+            AT(w->pull[k][i], j) = sum;
         }
     }
 }
@@ -27,10 +27,10 @@ static void path_coupling(ccm_workspace *w)
             double beta[CCM_COLUMNS];
             FOR_NODES(j) {
                 pack sum = GET(w->pull[k][CCM_CURVED + y], j);
-                FOR(i, CCM_CURVED) sum -= GET(w->swept[PAIR(CCM_CURVED + y, i)], j) * GET(w->pull[k][i], j);
+                FOR(i, CCM_CURVED) sum -= GET(w->swept[i][CCM_CURVED + y], j) * GET(w->pull[k][i], j);
                 AT(beta, j) = sum;
             }
-            project(w->swept[PAIR(CCM_CURVED + y, k)], beta, w->coupling[y] + k * CCM_SHAPES);
+            project(w->swept[k][CCM_CURVED + y], beta, w->coupling[y] + k * CCM_SHAPES);
         }
         FOR(l, y) FOR_PACKS(c, CCM_UNKNOWNS) AT(w->coupling[y], c) -= w->schur[y][l] * GET(w->coupling[l], c);
     }
@@ -48,9 +48,9 @@ static void hessian_block(ccm_workspace *w, int k, int l, double share)
             if (factor > 0) sum += factor * GET(w->monomial[monomial_lower[l][once]], j) * GET(w->form[m], j);
         }
         FOR(i, CCM_CURVED) {
-            from_k += GET(w->swept[PAIR(l, i)], j) * GET(w->pull[k][i], j);
-            from_l += GET(w->swept[PAIR(k, i)], j) * GET(w->pull[l][i], j);
-            FOR(h, CCM_CURVED) sum -= GET(w->pull[k][i], j) * GET(w->swept[PAIR(i, h)], j) * GET(w->pull[l][h], j);
+            from_k += GET(w->swept[l][i], j) * GET(w->pull[k][i], j);
+            from_l += GET(w->swept[k][i], j) * GET(w->pull[l][i], j);
+            FOR(h, CCM_CURVED) sum -= GET(w->pull[k][i], j) * GET(w->swept[i][h], j) * GET(w->pull[l][h], j);
         }
         AT(kl, j) = from_k;
         AT(lk, j) = from_l;
@@ -61,7 +61,7 @@ static void hessian_block(ccm_workspace *w, int k, int l, double share)
         double *row = w->hessian[r] + l * CCM_SHAPES;
         FOR_NODES(j) {
             const pack value = GET(shape_value[b], j), slope = GET(shape_slope[b], j);
-            AT(alpha, j) = value * GET(kl, j) - slope * GET(w->swept[PAIR(k, l)], j);
+            AT(alpha, j) = value * GET(kl, j) - slope * GET(w->swept[k][l], j);
             AT(beta, j) = value * GET(stiffness, j) + slope * GET(lk, j);
         }
         project(alpha, beta, row);
@@ -102,24 +102,25 @@ static void renew_hessian(ccm_workspace *w)
 }
 
 /* The first half of the solve for Newton's step. Returns the energy that the step is expected to remove. */
-static double newton_decrement(const ccm_workspace *w, double *half)
+static double newton_decrement(const ccm_workspace *w, double *RESTRICT half)
 {
     double decrement = 0;
     if (!w->factored) return HUGE_VAL;
     FOR(k, CCM_CURVED) project(w->momentum[k], w->force[k], half + k * CCM_SHAPES);
-    FOR(k, CCM_UNKNOWNS) {
+    EACH(k, CCM_UNKNOWNS) {
         const double scaled = half[k] * w->hessian[k][k];
         decrement += scaled * half[k];
-        for (int i = k + 1; i < CCM_UNKNOWNS; i++) half[i] -= scaled * w->hessian[k][i];
+        EACH(i, CCM_UNKNOWNS) if (i > k) half[i] -= scaled * w->hessian[k][i];
     }
     return decrement;
 }
 
 /* The second half, in place. */
-static void newton_step(const ccm_workspace *w, double *step)
+static void newton_step(const ccm_workspace *w, double *RESTRICT step)
 {
-    for (int k = CCM_UNKNOWNS - 1; k >= 0; k--) {
+    EACH(from_end, CCM_UNKNOWNS) {
+        const int k = CCM_UNKNOWNS - 1 - from_end;
         step[k] *= -w->hessian[k][k];
-        FOR(i, k) step[i] += step[k] * w->hessian[i][k];
+        EACH(i, CCM_UNKNOWNS) if (i < k) step[i] += step[k] * w->hessian[i][k];
     }
 }

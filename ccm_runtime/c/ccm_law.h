@@ -10,15 +10,15 @@ static inline int outside(const double *values, const double (*limit)[2], int co
 /* u = u_d - (1/2) int rho B'p */
 static void path_integral(ccm_workspace *w, const double *x_d, const double *theta, double *u)
 {
-    FOR(k, CCM_STATES) trace_state(w, x_d, k);
+    EACH(k, CCM_STATES) trace_state(w, x_d, k);
     FOR(j, CCM_NODES) {
         double point[CCM_STATES], p[CCM_STATES], feedback[CCM_SLOTS(CCM_INPUTS)];
-        FOR(k, CCM_STATES) {
+        EACH(k, CCM_STATES) {
             point[k] = w->point[k][j];
             p[state_order[k]] = w->momentum[k][j];
         }
         model_feedback(point, theta, p, feedback);
-        FOR(i, CCM_INPUTS) u[i] -= 0.5 * node_weight[j] * feedback[i];
+        EACH(i, CCM_INPUTS) u[i] -= 0.5 * node_weight[j] * feedback[i];
     }
 }
 
@@ -29,15 +29,15 @@ static int contracting_input(ccm_workspace *w, const ccm_settings *settings, con
 {
     const double authority = dot(c, c, CCM_INPUTS);
     double excess, rounding = 0;
-    FOR(j, CCM_INPUTS) u[j] = policy ? policy[j] : goal->u[j];
+    EACH(j, CCM_INPUTS) u[j] = policy ? policy[j] : goal->u[j];
     if (CCM_HAS_RHO && !policy && settings->law == CCM_PATH_INTEGRAL) path_integral(w, goal->x, theta, u);
     excess = dot(path->p1, here->drift, CCM_STATES) + dot(c, u, CCM_INPUTS) - dot(path->p0, goal->velocity, CCM_STATES) +
              contraction_rate * path->energy;
     if (!policy && settings->law == CCM_MIN_NORM && authority > 0) {
-        if (!(excess <= 0)) FOR(j, CCM_INPUTS) u[j] -= excess / authority * c[j];
+        if (!(excess <= 0)) EACH(j, CCM_INPUTS) u[j] -= excess / authority * c[j];
         return CCM_OK;
     }
-    FOR(k, CCM_STATES) rounding += fabs(path->p1[k]) * (fabs(here->drift[k]) + contraction_rate * fabs(x[k]));
+    EACH(k, CCM_STATES) rounding += fabs(path->p1[k]) * (fabs(here->drift[k]) + contraction_rate * fabs(x[k]));
     return excess > 1e-3 * contraction_rate * path->energy + 1e-9 * rounding ? CCM_NOT_CONTRACTING : CCM_OK;
 }
 
@@ -53,7 +53,7 @@ static void adapt(const ccm_settings *settings, const ccm_state *state, const pl
 {
     const int paused = (path->status & CCM_INDEFINITE) ||
                        dot(path->end_velocity, path->end_velocity, CCM_STATES) <= settings->deadzone * settings->deadzone;
-    FOR(i, CCM_PARAMETERS) {
+    EACH(i, CCM_PARAMETERS) {
         const double estimate = state->estimates[i];
         double rate = paused ? 0 : -state->gain_scale * settings->gain[i] * dot(here->parameter[i], path->p1, CCM_STATES);
         if (settings->projection) {
@@ -71,16 +71,16 @@ static void compensate(const ccm_settings *settings, const ccm_state *state, con
                        const plant_terms *here, const geodesic *path, const double *c, ccm_output *out)
 {
     double growth = 0;
-    FOR(i, CCM_PARAMETERS) {
+    EACH(i, CCM_PARAMETERS) {
         /* The energy's rate of change for each unit of this estimate's. */
         double g = -2 * dot(path->p0, goal->sensitivity[i], CCM_STATES);
         /* For an extended parameter, the identity makes dE/dtheta cancel against the term in sigma. */
         if (parameter_class[i] != EXTENDED) g += path->parameter_gradient[i];
-        if (parameter_class[i] == MATCHED) FOR(j, CCM_INPUTS) {
+        if (parameter_class[i] == MATCHED) EACH(j, CCM_INPUTS) {
             const double phi = dot(here->inverse[j], here->parameter[i], CCM_STATES);
             out->u[j] += phi * state->estimates[i] - settings->kappa * c[j] * phi * phi;
         }
-        if (parameter_class[i] == EXTENDED) FOR(j, CCM_INPUTS) {
+        if (parameter_class[i] == EXTENDED) EACH(j, CCM_INPUTS) {
             const double along = dot(here->inverse[j], extended_direction[i], CCM_STATES);
             const double follow = dot(goal->terms.inverse[j], goal->sensitivity[i], CCM_STATES);
             out->u[j] += (along * (here->sigma[i] - goal->terms.sigma[i]) + follow) * out->estimates_dot[i];
@@ -103,13 +103,13 @@ static int control(ccm_workspace *w, const ccm_settings *settings, const ccm_sta
     if (outside(x, state_limit, CCM_STATES)) status |= CCM_STATE_OUTSIDE;
     if (outside(state->estimates, parameter_limit, CCM_PARAMETERS)) status |= CCM_ESTIMATE_OUTSIDE;
     if (state->gain_scale < 1e-2) status |= CCM_GAIN_COLLAPSED;
-    FOR(k, CCM_STATES) out->x_d[k] = goal.x[k];
+    EACH(k, CCM_STATES) out->x_d[k] = goal.x[k];
     solve_geodesic(w, settings, goal.x, x, state->estimates, &path);
     status |= path.status;
     if (status & CCM_NOT_FINITE) return status;
 
     plant_at(x, state->estimates, &here);
-    FOR(j, CCM_INPUTS) c[j] = dot(here.input[j], path.p1, CCM_STATES);
+    EACH(j, CCM_INPUTS) c[j] = dot(here.input[j], path.p1, CCM_STATES);
     status |= contracting_input(w, settings, x, state->estimates, command->policy, &goal, &here, &path, c, out->u);
     if (CCM_PARAMETERS > 0) invert_input(&here);
     adapt(settings, state, &here, &path, dt, out->estimates_dot);
@@ -118,8 +118,8 @@ static int control(ccm_workspace *w, const ccm_settings *settings, const ccm_sta
     if (!all_finite(out->u, CCM_INPUTS) || !all_finite(out->estimates_dot, CCM_PARAMETERS) || !isfinite(out->gain_scale_dot))
         return status | CCM_NOT_FINITE;
     if (outside(out->u, input_limit, CCM_INPUTS) || outside(goal.u, input_limit, CCM_INPUTS)) status |= CCM_INPUT_OUTSIDE;
-    FOR(j, CCM_INPUTS) out->u_d[j] = goal.u[j];
-    FOR(k, CCM_STATES) out->momentum[k] = path.p1[k];
+    EACH(j, CCM_INPUTS) out->u_d[j] = goal.u[j];
+    EACH(k, CCM_STATES) out->momentum[k] = path.p1[k];
     out->energy = path.energy;
     out->geodesic_error = path.error;
     out->iterations = path.iterations;

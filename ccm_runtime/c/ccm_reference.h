@@ -16,26 +16,26 @@ typedef struct {
 static void plant_at(const double *x, const double *theta, plant_terms *terms)
 {
     model_terms(x, terms->drift, terms->input, terms->parameter, terms->sigma);
-    FOR(i, CCM_PARAMETERS) if (parameter_class[i] != MATCHED)
-        FOR(k, CCM_STATES) terms->drift[k] -= terms->parameter[i][k] * theta[i];
+    EACH(i, CCM_PARAMETERS) if (parameter_class[i] != MATCHED)
+        EACH(k, CCM_STATES) terms->drift[k] -= terms->parameter[i][k] * theta[i];
 }
 
 /* By modified Gram-Schmidt, since the normal equations would square B's condition number. */
 static void invert_input(plant_terms *terms)
 {
     double ratio[CCM_SLOTS(CCM_INPUTS)][CCM_SLOTS(CCM_INPUTS)], scale[CCM_SLOTS(CCM_INPUTS)];
-    FOR(j, CCM_INPUTS) {
+    EACH(j, CCM_INPUTS) {
         double *row = terms->inverse[j];
-        FOR(k, CCM_STATES) row[k] = terms->input[j][k];
+        EACH(k, CCM_STATES) row[k] = terms->input[j][k];
         FOR(l, j) {
             ratio[l][j] = dot(terms->inverse[l], row, CCM_STATES) * scale[l];
-            FOR(k, CCM_STATES) row[k] -= ratio[l][j] * terms->inverse[l][k];
+            EACH(k, CCM_STATES) row[k] -= ratio[l][j] * terms->inverse[l][k];
         }
         scale[j] = 1 / dot(row, row, CCM_STATES);
     }
     for (int j = CCM_INPUTS - 1; j >= 0; j--) {
-        FOR(k, CCM_STATES) terms->inverse[j][k] *= scale[j];
-        for (int l = j + 1; l < CCM_INPUTS; l++) FOR(k, CCM_STATES) terms->inverse[j][k] -= ratio[j][l] * terms->inverse[l][k];
+        EACH(k, CCM_STATES) terms->inverse[j][k] *= scale[j];
+        for (int l = j + 1; l < CCM_INPUTS; l++) EACH(k, CCM_STATES) terms->inverse[j][k] -= ratio[j][l] * terms->inverse[l][k];
     }
 }
 
@@ -45,8 +45,9 @@ static void interpolate(const ccm_samples *samples, double t, target *goal)
     const int last = samples->count - 1;
     int low = 0, high = last;
     double h, s;
-    if (last == 0 || t < times[0] || t > times[last]) {
-        FOR(k, CCM_STATES) goal->x[k] = samples->states[(size_t)(t < times[0] ? 0 : last) * CCM_STATES + (size_t)k];
+    /* A clock that adds up its steps may pass the last sample by a rounding error. */
+    if (last == 0 || t < times[0] || t > times[last] + 1e-9 * (times[last] - times[0])) {
+        EACH(k, CCM_STATES) goal->x[k] = samples->states[(size_t)(t < times[0] ? 0 : last) * CCM_STATES + (size_t)k];
         return;
     }
     while (high - low > 1) {
@@ -58,7 +59,7 @@ static void interpolate(const ccm_samples *samples, double t, target *goal)
     s = (t - times[low]) / h;
     value = samples->states + (size_t)low * CCM_STATES;
     slope = samples->slopes + (size_t)low * CCM_STATES;
-    FOR(k, CCM_STATES) {
+    EACH(k, CCM_STATES) {
         const double mean = (value[CCM_STATES + k] - value[k]) / h;
         const double cubic = slope[k] + slope[CCM_STATES + k] - 2 * mean, quadratic = mean - slope[k] - cubic;
         goal->x[k] = value[k] + h * s * (slope[k] + s * (quadratic + s * cubic));
@@ -75,19 +76,19 @@ static int find_target(const ccm_settings *settings, const ccm_state *state, con
     int status = CCM_OK;
     memset(goal->velocity, 0, sizeof goal->velocity);
     memset(goal->sensitivity, 0, sizeof goal->sensitivity);
-    if (command->x_d) FOR(k, CCM_STATES) goal->x[k] = command->x_d[k];
+    if (command->x_d) EACH(k, CCM_STATES) goal->x[k] = command->x_d[k];
     else if (settings->reference.count > 0) interpolate(&settings->reference, state->time, goal);
     else model_reference(state->time, state->estimates, goal->x, goal->velocity, goal->sensitivity);
-    if (command->x_d_dot) FOR(k, CCM_STATES) goal->velocity[k] = command->x_d_dot[k];
+    if (command->x_d_dot) EACH(k, CCM_STATES) goal->velocity[k] = command->x_d_dot[k];
 
     plant_at(goal->x, state->estimates, &goal->terms);
     invert_input(&goal->terms);
-    FOR(k, CCM_STATES) needed[k] = goal->velocity[k] - goal->terms.drift[k];
-    FOR(j, CCM_INPUTS) goal->u[j] = command->u_d ? command->u_d[j] : dot(goal->terms.inverse[j], needed, CCM_STATES);
-    FOR(k, CCM_STATES) {
+    EACH(k, CCM_STATES) needed[k] = goal->velocity[k] - goal->terms.drift[k];
+    EACH(j, CCM_INPUTS) goal->u[j] = command->u_d ? command->u_d[j] : dot(goal->terms.inverse[j], needed, CCM_STATES);
+    EACH(k, CCM_STATES) {
         const double allowed = settings->slack[k] + 1e-4 * (fabs(goal->velocity[k]) + fabs(goal->terms.drift[k]));
         double velocity = goal->terms.drift[k];
-        FOR(j, CCM_INPUTS) velocity += goal->terms.input[j][k] * goal->u[j];
+        EACH(j, CCM_INPUTS) velocity += goal->terms.input[j][k] * goal->u[j];
         if (!implied && !(fabs(velocity - goal->velocity[k]) <= allowed)) status = CCM_INFEASIBLE;
         goal->velocity[k] = velocity;
     }

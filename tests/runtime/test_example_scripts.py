@@ -1,0 +1,49 @@
+import re
+import runpy
+import sys
+
+import pytest
+from runtime_support import ROOT
+
+
+@pytest.fixture
+def example(capsys, monkeypatch, caplog):
+    # The examples turn warnings off; caplog turns them on again afterwards.
+    caplog.set_level("WARNING", "ccm_runtime")
+
+    def run(name, *arguments):
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def errors(text):
+    return [float(value) for value in re.findall(r"error (\d[\d.]*e[-+]\d+)", text)]
+
+
+def test_paper(example, tmp_path):
+    out = example("paper", tmp_path)
+    assert "t = 1.94" in out and "peak x3 2.27" in out and "peak x3 1.99" in out
+    assert len(list(tmp_path.glob("paper_*.png"))) == 4
+
+
+def test_lqr_fails_far_away_where_both_laws_converge(example):
+    out = example("lqr_fails")
+    assert "LQR from [4, 4, 6]: diverged" in out and [error < 1e-6 for error in errors(out)] == [1, 1, 1, 0, 1, 1]
+
+
+def test_adaptation_rescues_a_policy(example):
+    nominal, true, rescued = errors(example("own_policy"))
+    assert nominal < 1e-4 and true > 10 and rescued < 1e-4
+
+
+def test_the_planners_tube_keeps_it_off_the_wall(example):
+    planned, clearance = map(float, re.findall(r"(-?[\d.]+) m\b", example("planner")))
+    assert 0 < clearance < planned
+
+
+@pytest.mark.parametrize("name", ["with_python_control", "with_solve_ivp"])
+def test_continuous_time_examples_converge(name, example):
+    assert errors(example(name))[0] < 1e-4
