@@ -8,6 +8,7 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,7 @@ from ccm_runtime._polynomial import Array
 
 Ends = list[tuple[Array, Array, Array]]
 Solver = Callable[[Array], float]
-TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6, 1e-7)
+TOLERANCES = (1e-2, 3e-3, 1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 3e-6, 1e-6, 3e-7, 1e-7)
 
 
 def tuned(
@@ -40,9 +41,11 @@ def tuned(
         if accurate(_casadi("sqpmethod", problem, 1e-8), stride=20):
             break
     with tempfile.TemporaryDirectory() as folder:
-        sqp, ipopt = (_compiled(plugin, problem, folder) for plugin in ("sqpmethod", "ipopt"))
+        with ThreadPoolExecutor() as pool:
+            sqp, ipopt = pool.map(_compiled, [_source(plugin, problem, folder) for plugin in ("sqpmethod", "ipopt")])
         peers = {
             "CasADi SQP": partial(_casadi, "sqpmethod", sqp),
+            "CasADi SQP, not compiled": partial(_casadi, "sqpmethod", problem),
             "CasADi IPOPT": partial(_casadi, "ipopt", ipopt),
             "SciPy BFGS": partial(_scipy, ipopt, problem["x"].numel()),
         }
@@ -81,12 +84,15 @@ def _problem(artifact: Artifact, grid: Grid, units: Array) -> dict[str, Any]:
     return {"x": casadi.vec(shape), "p": casadi.vertcat(start, end, theta, scale), "f": casadi.cse(energy / scale**2)}
 
 
-def _compiled(plugin: str, problem: dict[str, Any], folder: str) -> str:
+def _source(plugin: str, problem: dict[str, Any], folder: str) -> str:
     solver = casadi.nlpsol("solver", plugin, problem, _options(plugin, 1))
     generator = casadi.CodeGenerator(f"{plugin}.c")
     for function in (solver.oracle(), *map(solver.get_function, solver.get_function())):
         generator.add(function)
-    source = generator.generate(folder + "/")
+    return generator.generate(folder + "/")
+
+
+def _compiled(source: str) -> str:
     subprocess.run(["cc", "-O1", "-march=native", "-fPIC", "-shared", source, "-o", f"{source}.so", "-lm"], check=True)
     return f"{source}.so"
 

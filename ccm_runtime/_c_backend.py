@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._c_build import library
-from ._c_model import packaged, setting_values, sources
+from ._c_model import bridged_sources, setting_values
 from ._design import Design
 from ._law import Command, Evaluation, blank
 from ._polynomial import Array
@@ -34,7 +34,7 @@ class CBackend:
 
     def __init__(self, design: Design) -> None:
         artifact = design.artifact
-        self._library = library(sources(design, with_settings=False) | {"bridge.c": packaged("bridge.c")}, "bridge.c")
+        self._library = library(bridged_sources(design), "bridge.c")
         # The samples must live as long as C holds pointers to them.
         self._design = design
         self._views = views = self._allocate()

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 
 from ._artifact import Artifact
+from ._design import default_duration, default_estimates
+from ._polynomial import Array
+from ._reference import make_reference
 from ._tube import Tube
 
 
@@ -34,22 +37,30 @@ def facts(artifact: Artifact) -> dict[str, Any]:
     if artifact.disturbance_gain is not None:
         result["disturbance_gain"] = artifact.disturbance_gain
     if (tube := artifact.tube()).radius > 0:
-        result["tube"] = tube_facts(artifact, tube)
+        times = np.linspace(0, default_duration(artifact), 1001)
+        x_d = make_reference(artifact, None).along(times, default_estimates(artifact))[:, 0]
+        result["tube"] = tube_facts(artifact, tube, x_d)
     return result
 
 
-def tube_facts(artifact: Artifact, tube: Tube) -> dict[str, Any]:
-    half_widths = dict(zip(artifact.states, tube.half_widths.tolist(), strict=True))
-    return {"radius": tube.radius, "half_widths": half_widths, "void": tube.void}
+def tube_facts(artifact: Artifact, tube: Tube, x_d: Array) -> dict[str, Any]:
+    return {
+        "radius": tube.radius,
+        "half_widths": dict(zip(artifact.states, tube.half_widths.tolist(), strict=True)),
+        "void": tube.void,
+        "leaves_region": tube.leaves_region(x_d),
+    }
 
 
-def tube_rows(artifact: Artifact, tube: Tube | None) -> list[tuple[str, str]]:
-    if tube is None or tube.radius == 0:
+def tube_rows(tube: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if tube is None:
         return []
+    outside = ", ".join(tube["leaves_region"])
     return [
-        ("tube radius", f"{tube.radius:.4g}"),
-        ("tube half-widths", named_values(artifact.states, tube.half_widths)),
-        ("tube is void", tube.void or ""),
+        ("tube radius", f"{tube['radius']:.4g}"),
+        ("tube half-widths", named_values(list(tube["half_widths"]), tube["half_widths"].values())),
+        ("tube is void", tube["void"] or ""),
+        ("tube is too wide", outside and f"around the reference, it does not fit in the certified region in {outside}"),
     ]
 
 
@@ -74,7 +85,7 @@ def text(artifact: Artifact, more_rows: Iterable[tuple[str, str]] = ()) -> str:
         ("laws", ", ".join(known["laws"]) if artifact.inputs else ""),
         ("disturbance gain", "" if artifact.disturbance_gain is None else f"{artifact.disturbance_gain:.4g}"),
     ]
-    return table([*rows, *tube_rows(artifact, artifact.tube()), *more_rows])
+    return table([*rows, *tube_rows(known.get("tube")), *more_rows])
 
 
 def named_values(names: Sequence[str], values: Iterable[float]) -> str:

@@ -35,7 +35,16 @@ class Design:
         """Of a run, where none is given."""
         if self.reference.end is not None:
             return self.reference.end - self.reference.start
-        return self.artifact._simulation.duration or round_down(25 / self.artifact.rate)
+        return default_duration(self.artifact)
+
+
+def default_duration(artifact: Artifact) -> float:
+    return artifact._simulation.duration or round_down(30 / artifact.rate)
+
+
+def default_estimates(artifact: Artifact) -> Array:
+    estimates = artifact._simulation.initial_estimates
+    return middle(artifact._region.parameters) if estimates is None else estimates
 
 
 def make_design(artifact: Artifact, keys: Mapping[str, Any]) -> Design:
@@ -48,7 +57,7 @@ def make_design(artifact: Artifact, keys: Mapping[str, Any]) -> Design:
             "the path-integral law needs a proved multiplier rho, which this artifact lacks; "
             "put 'law: path-integral' under 'controller:' in the problem file, and synthesise it again"
         )
-    estimates = artifact._simulation.initial_estimates
+    estimates = default_estimates(artifact)
     if keys.get("initial_estimates") is not None:
         estimates = vector("initial_estimates", keys["initial_estimates"], artifact.parameters)
     design = Design(
@@ -56,7 +65,7 @@ def make_design(artifact: Artifact, keys: Mapping[str, Any]) -> Design:
         settings,
         resolution(artifact, *(keys.get(key) for key in _GEODESIC_KEYS)),
         make_reference(artifact, keys.get("reference")),
-        middle(artifact._region.parameters) if estimates is None else estimates,
+        estimates,
     )
     # The artifact's own reference may never be used, if a planner supplies each x_d.
     if keys.get("reference") is not None:

@@ -5,6 +5,7 @@ import io
 import logging
 import math
 import re
+from array import array
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -40,7 +41,7 @@ def read_samples(path: PathLike, states: list[str]) -> tuple[Array, Array]:
     try:
         delimiter, (header_line, header) = _header(text, names)
         columns = _columns(header_line, header, names)
-        rows = [(line, cells) for line, cells in _rows(_COMMENT.sub("", text), delimiter) if line > header_line]
+        rows = ((line, cells) for line, cells in _rows(_COMMENT.sub("", text), delimiter) if line > header_line)
         table = _numbers(rows, columns, names, len(header))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -108,34 +109,33 @@ def _columns(line: int, header: list[str], names: list[str]) -> list[int]:
     return taken
 
 
-def _numbers(rows: list[Row], columns: list[int], names: list[str], width: int) -> Array:
-    if not rows:
-        raise InputError("there are no rows below the header")
-    table = np.empty((len(rows), len(columns)))
+def _numbers(rows: Iterator[Row], columns: list[int], names: list[str], width: int) -> Array:
+    values, last_time = array("d"), -math.inf
     # For each decimal mark: the first number that has it, and whether any such number cannot be 1,234 or 1.234.
     marks: dict[str, tuple[str, bool]] = {}
-    for index, (line, cells) in enumerate(rows):
+    for line, cells in rows:
         if any(cells[width:]):
             raise InputError(
                 f"line {line}: more values than headings; with decimal commas, separate them by semicolons"
             )
-        for place, (column, name) in enumerate(zip(columns, names, strict=True)):
+        for column, name in zip(columns, names, strict=True):
             cell = cells[column].translate(_MINUS) if column < len(cells) else ""
             if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
                 found = f"{cell[:40]!r}, not a plain finite number" if cell else "empty"
                 raise InputError(f"line {line}: {name} is {found}")
-            table[index, place] = value
+            values.append(value)
             mark = "," if "," in cell else "." if "." in cell else ""
             if mark and not marks.get(mark, ("", False))[1]:
                 marks[mark] = (f"{cell} on line {line}", not _GROUPED.fullmatch(cell))
-        if index and table[index, 0] <= table[index - 1, 0]:
-            raise InputError(
-                f"line {line}: {names[0]} must increase, but {cells[columns[0]]} follows {table[index - 1, 0]:g}"
-            )
+        if values[-len(columns)] <= last_time:
+            raise InputError(f"line {line}: {names[0]} must increase, but {cells[columns[0]]} follows {last_time:g}")
+        last_time = values[-len(columns)]
+    if not values:
+        raise InputError("there are no rows below the header")
     if len(marks) == 2:
         raise InputError(
             f"decimal marks are mixed: {marks['.'][0]} and {marks[','][0]}; use one, with no thousands marks"
         )
     if "," in marks and not marks[","][1]:
         raise InputError(f"the comma in {marks[','][0]} may mark decimals or thousands; write it with a point or none")
-    return table
+    return np.array(values).reshape(-1, len(columns))

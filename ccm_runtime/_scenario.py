@@ -1,5 +1,6 @@
 """One simulated run's start, true parameters and clock, with the defaults filled in."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +17,7 @@ from ._settings import updated
 from ._timing import default_period, substeps
 
 MAX_VALUES = 200_000_000
+_log = logging.getLogger("ccm_runtime")
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +35,11 @@ class Scenario:
         return max(1, math.ceil(self.duration / self.dt * (1 - 1e-12)))
 
 
-def make_scenario(design: Design, keys: Mapping[str, Any], *, feasible: bool = True) -> Scenario:
-    """From the keys of `simulation`. One that is None keeps its default."""
+def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = False) -> Scenario:
+    """From the keys of `simulation`. One that is None keeps its default.
+
+    With `planned`, a planner may replace the default reference, which then need not be feasible.
+    """
     artifact = design.artifact
     given = {key: value for key, value in keys.items() if value is not None}
     if "reference" in given:
@@ -43,9 +48,12 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, feasible: bool = T
     if "initial_estimates" in given:
         design = replace(design, initial_estimates=np.asarray(chosen.initial_estimates))
     duration = ("duration" in given and chosen.duration) or design.duration
-    # An export may leave its reference to a planner, and then the default of zero need not be feasible.
-    if feasible or artifact._simulation.reference is not None:
+    try:
         check_reference(design, duration)
+    except InputError as error:
+        if not planned or keys.get("reference") is not None:
+            raise
+        _log.warning("%s; pass each step its x_d, or export with another reference", error)
     theta = middle(artifact._region.parameters) if chosen.true_parameters is None else chosen.true_parameters
     x0 = _nearby_start(design) if chosen.x0 is None else chosen.x0
     most_steps = MAX_VALUES // (2 * len(x0) + 3 + len(artifact._plant.arguments[len(x0) :]))

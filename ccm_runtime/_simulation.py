@@ -126,8 +126,7 @@ def _other_warnings(result: Result) -> list[str]:
     if tube is not None and tube.void:
         warnings.append(f"the tube is void: {tube.void}")
     elif tube is not None:
-        # A run that is not disturbed does not rest on the disturbances' tube.
-        if (result.w.any() or not len(result.w.T) or tube._uncertain) and (states := tube.leaves_region(result.x_d)):
+        if states := tube.leaves_region(result.x_d):
             warnings.append(
                 f"the tube around the reference does not fit in the certified region in {', '.join(states)}"
             )

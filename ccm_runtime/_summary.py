@@ -28,8 +28,7 @@ def summary(result: Result, seconds: float, written: dict[str, str]) -> Answer:
         **written,
     }
     if result.tube is not None:
-        outside = result.tube.leaves_region(result.x_d)
-        facts["tube"] = tube_facts(artifact, result.tube) | {"left": result.left_tube, "fits_in_region": not outside}
+        facts["tube"] = tube_facts(artifact, result.tube, result.x_d) | {"left": result.left_tube}
     low, high = result.gain_scale.min(), result.gain_scale.max()
     rows = [
         ("outcome", f"{result.outcome} at t = {result.time:.6g}"),
@@ -43,7 +42,7 @@ def summary(result: Result, seconds: float, written: dict[str, str]) -> Answer:
             f"from {low:.3g} to {high:.3g}, finally {result.gain_scale[-1]:.3g}" if high - low > 1e-6 else "",
         ),
         ("certified region", "left; see the warnings" if result.left_region else "never left"),
-        *tube_rows(artifact, result.tube),
+        *tube_rows(facts.get("tube")),
         ("tube", {None: "", True: "left", False: "never left"}[result.left_tube]),
         ("back end", f"{result.backend}: {steps:,} steps of dt = {result.dt:g} in {seconds:.2g} s"),
         ("wrote", ", ".join(written.values())),

@@ -2,6 +2,7 @@
 #include <stddef.h>
 
 #include "ccm_controller.c"
+#include "ccm_disturbances.h"
 
 typedef struct {
     ccm_controller controller;
@@ -69,6 +70,7 @@ static double *append(double *row, const double *values, int count)
 int bridge_run(block *b, int count, const double *times, const double *noise, const double *w, int worst_case,
                int substeps, double limit, double limit_without_metric, double *row, int *statuses)
 {
+    const int no_metric = CCM_STATE_OUTSIDE | CCM_INDEFINITE;
     ccm_state *state = &b->controller.state;
     const ccm_output *out = &b->controller.output;
     FOR(step, count) {
@@ -80,12 +82,12 @@ int bridge_run(block *b, int count, const double *times, const double *noise, co
         row = append(append(append(row, b->x, CCM_STATES), state->estimates, CCM_PARAMETERS), &state->gain_scale, 1);
         statuses[step] = ccm_step(&b->controller, measured, dt, NULL, b->u);
         if (worst_case) model_disturbance_push(b->x, out->momentum, push);
-        FOR(i, CCM_DISTURBANCES) b->w[i] = worst_case ? disturbance_range[i][push[i] >= 0] : w[step * CCM_DISTURBANCES + i];
+        FOR(i, CCM_DISTURBANCES)
+            b->w[i] = worst_case ? disturbance_range[i][push[i] >= 0] : w[step * CCM_DISTURBANCES + i];
         row = append(append(append(row, b->u, CCM_INPUTS), &out->energy, 1), out->x_d, CCM_STATES);
         row = append(row, b->w, CCM_DISTURBANCES);
         FOR(k, CCM_STATES) error = larger(error, fabs(b->x[k] - out->x_d[k]) * state_inverse_unit[k]);
-        if (error > (statuses[step] & CCM_STATE_OUTSIDE && statuses[step] & CCM_INDEFINITE ? limit_without_metric : limit))
-            return step + 1;
+        if (error > ((statuses[step] & no_metric) == no_metric ? limit_without_metric : limit)) return step + 1;
         if (statuses[step] & (CCM_REFUSED | CCM_NOT_FINITE | CCM_INFEASIBLE)) return step + 1;
         ccm_advance_plant(b->x, b->u, b->theta, b->w, dt, substeps);
     }

@@ -1,17 +1,14 @@
-/* The functions of ccm_controller.h. The private headers make one translation unit, so that every size is a constant
- * to the compiler and only these functions are visible to the linker. */
+/* The functions of ccm_controller.h. It is one translation unit, so that every size is a constant to the compiler
+ * and only those functions are visible to the linker. */
 #include "ccm_lanes.h"
-
 enum { MATCHED, EXTENDED, UNMATCHED };
 
 #include "ccm_model.h"
-
 #include "ccm_energy.h"
 #include "ccm_hessian.h"
 #include "ccm_geodesic.h"
 #include "ccm_reference.h"
 #include "ccm_law.h"
-
 static const ccm_command no_command = {NULL, NULL, NULL, NULL};
 
 static int finite_or_absent(const double *values, int count) { return !values || all_finite(values, count); }
@@ -77,8 +74,8 @@ int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_c
             state->estimates[i] = settings->projection ? projected(i, state->estimates[i], next) : next;
         }
         /* Its logarithm is integrated, so that it stays positive. */
-        if (CCM_PARAMETERS > 0)
-            state->gain_scale = clipped(state->gain_scale * exp(dt * output->gain_scale_dot / state->gain_scale), 1e-100, 1e100);
+        if (CCM_PARAMETERS > 0) state->gain_scale *= exp(dt * output->gain_scale_dot / state->gain_scale);
+        state->gain_scale = clipped(state->gain_scale, 1e-100, 1e100);
         state->time += dt;
     }
     EACH(j, CCM_INPUTS) u[j] = output->u[j];
@@ -92,7 +89,8 @@ int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const dou
     scratch->warm = 0;
     memset(output, 0, sizeof *output);
     output->status = CCM_REFUSED;
-    if (acceptable(settings, state, x, command)) output->status = control(scratch, settings, state, x, 0, command, output);
+    if (acceptable(settings, state, x, command))
+        output->status = control(scratch, settings, state, x, 0, command, output);
     if (output->status & (CCM_REFUSED | CCM_NOT_FINITE)) {
         void_output(output);
         memset(output->u, 0, sizeof output->u);

@@ -5,7 +5,7 @@
  *     every dt seconds: status = ccm_step(&controller, x, dt, NULL, u);
  *
  * Nothing is allocated and there is no global state. A controller may be copied by assignment, and different
- * controllers may run in different threads. ccm_sizes.h lists the order of every vector.
+ * controllers may run in different threads. The order of every vector is listed below.
  */
 #ifndef CCM_CONTROLLER_H
 #define CCM_CONTROLLER_H

@@ -1,4 +1,4 @@
-/* Private: the energy of one path, with its gradient and error estimate.
+/* The energy of one path, with its gradient and error estimate.
  *
  * The states are ordered (q, y), where W depends on the curved states q alone. Along a geodesic the momentum pi of
  * the flat states y is constant, so only q is expanded in Chebyshev shapes (Routh's reduction). With A = inv(W_qq),
@@ -74,7 +74,8 @@ static inline mask sweep_curved(pack *dual)
         pack ratio[CCM_STATES];
         positive &= (mask)(dual[PAIR(k, k)] > 0);
         EACH(i, CCM_STATES) ratio[i] = dual[PAIR(i, k)] * inverse;
-        EACH(i, CCM_STATES) EACH(l, CCM_STATES) if (l <= i && i != k && l != k) dual[PAIR(i, l)] -= ratio[i] * dual[PAIR(l, k)];
+        EACH(i, CCM_STATES) EACH(l, CCM_STATES) if (l <= i && i != k && l != k)
+            dual[PAIR(i, l)] -= ratio[i] * dual[PAIR(l, k)];
         EACH(i, CCM_STATES) dual[PAIR(i, k)] = i == k ? -inverse : ratio[i];
     }
     return positive;

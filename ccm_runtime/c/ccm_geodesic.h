@@ -1,4 +1,4 @@
-/* Private: warm-started Newton iteration for the geodesic from x_d to x. */
+/* Warm-started Newton iteration for the geodesic from x_d to x. */
 
 /* After this many trial paths have met an indefinite W, the energy is taken to have no minimum short of it. */
 #define MAX_BLOCKED 15
@@ -127,7 +127,8 @@ static void read_path(ccm_workspace *w, const double *start, geodesic *path)
         path->p1[state_order[k]] = total(sum);
         path->p0[state_order[k]] = total(sum) - integral(w->force[k]);
     }
-    for (int v = CCM_CURVED; v < CCM_VARIABLES; v++) path->parameter_gradient[variable_index[v]] = 2 * integral(w->force[v]);
+    for (int v = CCM_CURVED; v < CCM_VARIABLES; v++)
+        path->parameter_gradient[variable_index[v]] = 2 * integral(w->force[v]);
     if (!all_lanes(inside)) path->status |= CCM_PATH_OUTSIDE;
 }
 

@@ -1,4 +1,4 @@
-/* Private: the Newton system of the path's energy, in the coefficients of the curved states alone. */
+/* The Newton system of the path's energy, in the coefficients of the curved states alone. */
 
 /* pull[k] = (dW/dq_k) p */
 static void path_pulls(ccm_workspace *w)
@@ -8,8 +8,8 @@ static void path_pulls(ccm_workspace *w)
         EACH(e, CCM_PAIRS) slope[e] = zero;
         EACH(t, CCM_TERMS) {
             const int m = term_monomial[t];
-            if (monomial_factor[k][m] > 0)
-                slope[term_entry[t]] += term_coefficient[t] * monomial_factor[k][m] * GET(w->monomial[monomial_lower[k][m]], j);
+            const double factor = term_coefficient[t] * monomial_factor[k][m];
+            if (monomial_factor[k][m] > 0) slope[term_entry[t]] += factor * GET(w->monomial[monomial_lower[k][m]], j);
         }
         EACH(i, CCM_STATES) {
             pack sum = zero;
@@ -80,7 +80,8 @@ static int factor_hessian(ccm_workspace *w)
         if (!(w->hessian[k][k] > 0)) return 0;
         for (int i = k + 1; i < CCM_UNKNOWNS; i++) {
             const double ratio = w->hessian[k][i] * inverse;
-            for (int c = i - i % LANES; c < CCM_UNKNOWNS; c += LANES) AT(w->hessian[i], c) -= ratio * GET(w->hessian[k], c);
+            for (int c = i - i % LANES; c < CCM_UNKNOWNS; c += LANES)
+                AT(w->hessian[i], c) -= ratio * GET(w->hessian[k], c);
         }
         w->hessian[k][k] = inverse;
     }

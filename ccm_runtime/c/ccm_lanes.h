@@ -1,4 +1,4 @@
-/* Private: arithmetic on several nodes at once where the processor can, and on plain doubles elsewhere. */
+/* Arithmetic on several nodes at once where the processor can, and on plain doubles elsewhere. */
 #include <math.h>
 #include <string.h>
 

@@ -1,4 +1,4 @@
-/* Private: the control and adaptation laws. c is B'p1, the direction in which u changes the energy. */
+/* The control and adaptation laws. c is B'p1, the direction in which u changes the energy. */
 
 static inline int outside(const double *values, const double (*limit)[2], int count)
 {
@@ -31,8 +31,8 @@ static int contracting_input(ccm_workspace *w, const ccm_settings *settings, con
     double excess, rounding = 0;
     EACH(j, CCM_INPUTS) u[j] = policy ? policy[j] : goal->u[j];
     if (CCM_HAS_RHO && !policy && settings->law == CCM_PATH_INTEGRAL) path_integral(w, goal->x, theta, u);
-    excess = dot(path->p1, here->drift, CCM_STATES) + dot(c, u, CCM_INPUTS) - dot(path->p0, goal->velocity, CCM_STATES) +
-             contraction_rate * path->energy;
+    excess = dot(path->p1, here->drift, CCM_STATES) + dot(c, u, CCM_INPUTS) -
+             dot(path->p0, goal->velocity, CCM_STATES) + contraction_rate * path->energy;
     if (!policy && settings->law == CCM_MIN_NORM && authority > 0) {
         if (!(excess <= 0)) EACH(j, CCM_INPUTS) u[j] -= excess / authority * c[j];
         return CCM_OK;
@@ -51,11 +51,11 @@ static inline double projected(int i, double estimate, double next)
 static void adapt(const ccm_settings *settings, const ccm_state *state, const plant_terms *here, const geodesic *path,
                   double dt, double *rates)
 {
-    const int paused = (path->status & CCM_INDEFINITE) ||
-                       dot(path->end_velocity, path->end_velocity, CCM_STATES) <= settings->deadzone * settings->deadzone;
+    const double squared_speed = dot(path->end_velocity, path->end_velocity, CCM_STATES);
+    const int paused = (path->status & CCM_INDEFINITE) || squared_speed <= settings->deadzone * settings->deadzone;
     EACH(i, CCM_PARAMETERS) {
-        const double estimate = state->estimates[i];
-        double rate = paused ? 0 : -state->gain_scale * settings->gain[i] * dot(here->parameter[i], path->p1, CCM_STATES);
+        const double estimate = state->estimates[i], gain = state->gain_scale * settings->gain[i];
+        double rate = paused ? 0 : -gain * dot(here->parameter[i], path->p1, CCM_STATES);
         if (settings->projection) {
             const double next = estimate + dt * rate;
             if (rate > 0 ? estimate >= parameter_range[i][1] : estimate <= parameter_range[i][0]) rate = 0;
@@ -115,9 +115,11 @@ static int control(ccm_workspace *w, const ccm_settings *settings, const ccm_sta
     adapt(settings, state, &here, &path, dt, out->estimates_dot);
     compensate(settings, state, &goal, &here, &path, c, out);
 
-    if (!all_finite(out->u, CCM_INPUTS) || !all_finite(out->estimates_dot, CCM_PARAMETERS) || !isfinite(out->gain_scale_dot))
+    if (!all_finite(out->u, CCM_INPUTS) || !all_finite(out->estimates_dot, CCM_PARAMETERS) ||
+        !isfinite(out->gain_scale_dot))
         return status | CCM_NOT_FINITE;
-    if (outside(out->u, input_limit, CCM_INPUTS) || outside(goal.u, input_limit, CCM_INPUTS)) status |= CCM_INPUT_OUTSIDE;
+    if (outside(out->u, input_limit, CCM_INPUTS) || outside(goal.u, input_limit, CCM_INPUTS))
+        status |= CCM_INPUT_OUTSIDE;
     EACH(j, CCM_INPUTS) out->u_d[j] = goal.u[j];
     EACH(k, CCM_STATES) out->momentum[k] = path.p1[k];
     out->energy = path.energy;

@@ -1,4 +1,4 @@
-/* Private: the plant's terms at a state, and the reference with the input that keeps the model on it. */
+/* The plant's terms at a state, and the reference with the input that keeps the model on it. */
 
 typedef struct {
     double drift[CCM_STATES]; /* F: f, less the terms of the parameters that are not matched */
@@ -35,7 +35,8 @@ static void invert_input(plant_terms *terms)
     }
     for (int j = CCM_INPUTS - 1; j >= 0; j--) {
         EACH(k, CCM_STATES) terms->inverse[j][k] *= scale[j];
-        for (int l = j + 1; l < CCM_INPUTS; l++) EACH(k, CCM_STATES) terms->inverse[j][k] -= ratio[j][l] * terms->inverse[l][k];
+        for (int l = j + 1; l < CCM_INPUTS; l++)
+            EACH(k, CCM_STATES) terms->inverse[j][k] -= ratio[j][l] * terms->inverse[l][k];
     }
 }
 

@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "ccm_controller.h"
+
 #include "ccm_example.h"
 
 static void print(const double *values, int count)

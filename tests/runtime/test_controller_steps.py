@@ -169,7 +169,10 @@ def test_steps_keep_no_memory():
 
 
 def test_flags_have_the_same_values_in_c():
-    in_c = {name: int(value) for name, value in re.findall(r"CCM_(\w+) = (\d+)", packaged("ccm_controller.h"))}
+    in_c = {
+        name: int(value)
+        for name, value in re.findall(r"CCM_(\w+) = (\d+)", packaged("ccm_controller.h", {"ccm_sizes.h": ""}))
+    }
     assert in_c == {name: flag.value for name, flag in Status.__members__.items()}
 
 

@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import handmade
 import numpy as np
 import pytest
 import small_plants
@@ -124,13 +125,22 @@ int main() {
 
 
 def test_the_kernel_has_no_globals_and_calls_only_libm(tmp_path):
-    Controller(stored("pvtol_wind"), "numpy").export_c(tmp_path, "a")
+    names = Controller(stored("pvtol_wind"), "numpy").export_c(tmp_path, "a")
+    assert names == ["a_controller.h", "a_controller.c", "main.c", "Makefile"]
     listing = shell("cc -std=c99 -O1 -fno-pic -fno-stack-protector -c a_controller.c && nm -P a_controller.o", tmp_path)
     kinds = dict(line.split()[:2] for line in listing.splitlines())
     assert set(kinds.values()) <= set("TtrU")
     assert all(name.startswith("a_") for name, kind in kinds.items() if kind == "T")
     allowed = {"sin", "cos", "sincos", "atan", "exp", "sqrt", "memset", "memcpy", "memmove"}
     assert {name for name, kind in kinds.items() if kind == "U"} <= allowed
+
+
+def test_an_infeasible_default_reference_is_exported_with_a_warning(tmp_path, capsys):
+    handmade.build({"x": (1, 2)}, ["1 - x"], [[1]], 1).save(path := tmp_path / "offset.h5")
+    code, _, err = ccm_run(capsys, path, "--export-c", tmp_path)
+    assert code == 0 and "not feasible" in err
+    assert ccm_run(capsys, path, "--export-c", tmp_path, "--setpoint", 2)[0] == 2
+    assert ccm_run(capsys, path, "--export-c", tmp_path, "--setpoint", 1)[::2] == (0, "")
 
 
 def test_fast_math_is_refused(tmp_path):

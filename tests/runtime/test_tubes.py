@@ -7,6 +7,7 @@ import small_plants
 from runtime_support import random_point, stored, synthesised
 
 from ccm_runtime import Controller, simulate
+from ccm_runtime._description import text
 
 
 def test_one_state_tube_has_its_closed_form_and_the_worst_case_reaches_it(backend):
@@ -79,5 +80,7 @@ def test_what_voids_a_tube_is_named():
 def test_a_tube_that_does_not_fit_is_reported():
     artifact = handmade.one_state()
     assert artifact.tube().leaves_region([[0], [4.8]]) == [] and artifact.tube().leaves_region([4.9]) == ["x"]
+    assert "does not fit" in text(handmade.one_state(simulation={"reference": ["4.9*sin(t)"]}))
+    assert "does not fit" not in text(artifact)
     run = simulate(Controller(artifact), reference=[4.9], disturbance=[-0.1])
     assert run.warnings == ["the tube around the reference does not fit in the certified region in x"]
