@@ -2,6 +2,7 @@
 
     python benchmarks/control_step.py [PROBLEM ...]      lopez_slotine, pvtol and quadrotor by default
     python benchmarks/control_step.py --memory           resident memory over a million steps
+    python benchmarks/control_step.py --geodesics        accuracy between random points of the region
     python benchmarks/control_step.py --cortex-m7        flash, RAM and stack of the exported C
 
 It exits with 1 if a target is missed.
@@ -27,11 +28,13 @@ import numpy as np
 import ccm_runtime
 from ccm_runtime._polynomial import Array
 
+# One pass over a run gives the microseconds and the energy of each step.
+Pass = Callable[[], tuple[Array, Array]]
 ARTIFACTS = Path(__file__).parent.parent / "artifacts"
 PERIOD = 0.01
 TIME_CONSTANTS = 5
-PASSES = 3
-SPEED_UP, OVERHEAD_MICROSECONDS, GROWTH_KILOBYTES = 50, 5, 1024
+PASSES = 5
+SPEED_UP, OVERHEAD_MICROSECONDS, GROWTH_KILOBYTES, ENERGY_ERROR = 50, 5, 1024, 1e-4
 # The peers are never asked for a smaller energy error than this, which is about 1e-6 in the input.
 FINEST_ACCURACY = 1e-12
 
@@ -58,7 +61,7 @@ void replay(int count, const double *x, double dt, double *microseconds, double 
 """
 
 
-def compiled_step(controller: ccm_runtime.Controller, states: Array, flags: str) -> Callable[[], tuple[Array, Array]]:
+def compiled_step(controller: ccm_runtime.Controller, states: Array, flags: str) -> Pass:
     """The exported C, timed by a C loop. The clock's own cost is included."""
     with tempfile.TemporaryDirectory() as folder:
         controller.export_c(folder, "bench")
@@ -77,7 +80,7 @@ def compiled_step(controller: ccm_runtime.Controller, states: Array, flags: str)
     return one_pass
 
 
-def python_step(controller: ccm_runtime.Controller, states: Array) -> Callable[[], tuple[Array, Array]]:
+def python_step(controller: ccm_runtime.Controller, states: Array) -> Pass:
     def one_pass() -> tuple[Array, Array]:
         times, energies = np.empty((2, len(states)))
         controller.reset()
@@ -91,13 +94,16 @@ def python_step(controller: ccm_runtime.Controller, states: Array) -> Callable[[
     return one_pass
 
 
-def measure(label: str, one_pass: Callable[[], tuple[Array, Array]], exact: Array) -> tuple[float, float]:
-    """Prints a row, and returns the median time and the largest error. A step's time is its median over the passes."""
-    passes = [one_pass() for _ in range(PASSES)]
-    times = np.median([times for times, _ in passes], axis=0)
-    error = float(np.abs(passes[0][1] / exact - 1).max())
-    print(f"| {label} | {np.median(times):,.2f} | {np.percentile(times, 99):,.2f} | {times.max():,.2f} | {error:.0e} |")
-    return float(np.median(times)), error
+def measure(rows: dict[str, Pass], exact: Array) -> list[float]:
+    """Prints the table, and returns the medians. The rows take turns, so that they share the machine's load."""
+    rounds = [[one_pass() for one_pass in rows.values()] for _ in range(PASSES)]
+    print("| µs a step | median | 99th percentile | worst | energy error |\n| --- | --- | --- | --- | --- |")
+    medians = []
+    for label, (times, energies) in zip(rows, np.median(rounds, axis=0), strict=True):
+        figures = " | ".join(f"{value:,.2f}" for value in np.percentile(times, [50, 99, 100]))
+        print(f"| {label} | {figures} | {np.abs(energies / exact - 1).max():.0e} |")
+        medians.append(float(np.median(times)))
+    return medians
 
 
 def compare(name: str, finest: float) -> bool:
@@ -110,15 +116,18 @@ def compare(name: str, finest: float) -> bool:
     exact = np.array([artifact.geodesic(*point, degree=25, tolerance=1e-10).energy for point in ends])
     size = "degree {degree}, {nodes} nodes".format(**controller.settings)
     print(f"\n{name}: {len(states)} steps of {PERIOD} s\n")
-    print("| µs a step | median | 99th percentile | worst | energy error |\n| --- | --- | --- | --- | --- |")
     native = compiled_step(controller, states, "-march=native -fno-math-errno")
-    ours, error = measure(f"C, whole step ({size})", native, exact)
-    measure("C, whole step, without -march=native", compiled_step(controller, states, ""), exact)
-    wrapped, _ = measure("`Controller.step`, C", python_step(controller, states), exact)
-    measure("`Controller.step`, NumPy", python_step(ccm_runtime.Controller(artifact, "numpy"), states), exact)
-    peers = geodesic_peers.tuned(artifact, ends, exact, max(error, finest))
-    fastest = min(measure(label, one_pass, exact)[0] for label, one_pass in peers)
-    ratio, overhead = fastest / ours, wrapped - ours
+    rows = {
+        f"C, whole step ({size})": native,
+        "C, whole step, without -march=native": compiled_step(controller, states, ""),
+        "`Controller.step`, C": python_step(controller, states),
+        "`Controller.step`, NumPy": python_step(ccm_runtime.Controller(artifact, "numpy"), states),
+    }
+    accuracy = max(np.abs(native()[1] / exact - 1).max(), finest)
+    with tempfile.TemporaryDirectory() as folder:
+        rows |= geodesic_peers.tuned(artifact, ends, exact, accuracy, folder)
+        ours, _, wrapped, _, *peers = measure(rows, exact)
+    ratio, overhead = min(peers) / ours, wrapped - ours
     print(f"\n{ratio:.0f} times faster than the fastest peer (target {SPEED_UP}); ", end="")
     print(f"Controller.step adds {overhead:.1f} µs (target {OVERHEAD_MICROSECONDS})", flush=True)
     return ratio >= SPEED_UP and overhead <= OVERHEAD_MICROSECONDS
@@ -138,16 +147,41 @@ def memory() -> bool:
     return growth < GROWTH_KILOBYTES
 
 
+def geodesics(names: list[str]) -> bool:
+    """The default geodesic against one of degree 33, between random points. A state with no range is within ±1."""
+    print("| of 1,000 | converged | its largest error | said that it was not | another minimum, outside the region |")
+    print("| --- | --- | --- | --- | --- |")
+    met = True
+    for name in names:
+        artifact, rng = ccm_runtime.load(ARTIFACTS / f"{name}.h5"), np.random.default_rng(0)
+        pair = [ccm_runtime.Controller(artifact, "c", **keys) for keys in ({}, {"degree": 33, "max_iterations": 300})]
+        box = [artifact.region[key] for key in (*artifact.states, *artifact.states, *artifact.parameters)]
+        errors, elsewhere, n = [], 0, len(artifact.states)
+        for point in rng.uniform(*np.nan_to_num(box, posinf=1, neginf=-1).T, (1000, len(box))):
+            ours, fine = (one.evaluate(point[:n], point[2 * n :], x_d=point[n : 2 * n]) for one in pair)
+            error = abs(ours.energy / fine.energy - 1)
+            if ours.converged and error > ENERGY_ERROR and ours.status & ccm_runtime.Status.PATH_OUTSIDE:
+                elsewhere += 1
+            elif ours.converged:
+                errors.append(error)
+        print(f"| {name} | {len(errors):,} | {max(errors):.0e} | {1000 - len(errors) - elsewhere} | {elsewhere} |")
+        met &= max(errors) <= ENERGY_ERROR
+    return met
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("problems", nargs="*", default=["lopez_slotine", "pvtol", "quadrotor"])
     parser.add_argument("--accuracy", type=float, default=FINEST_ACCURACY, help="ask less of the peers than of us")
     parser.add_argument("--memory", action="store_true")
+    parser.add_argument("--geodesics", action="store_true")
     parser.add_argument("--cortex-m7", action="store_true")
     options = parser.parse_args()
     logging.getLogger("ccm_runtime").setLevel(logging.ERROR)
     if options.cortex_m7:
         return cortex_m7.report([ARTIFACTS / f"{name}.h5" for name in options.problems])
+    if options.geodesics:
+        return 0 if geodesics(options.problems) else 1
     met = [] if options.memory else [compare(name, options.accuracy) for name in options.problems]
     if sys.platform == "linux":
         met.append(memory())

@@ -14,14 +14,14 @@ from ._metric import outside, widened
 from ._newton import Newton, Resolution
 from ._polynomial import Array
 from ._resolution import MAX_DEGREE, nodes_for
-from ._status import OUTSIDE, UNCONVERGED, Status
+from ._status import Flagged, Status
 
 if TYPE_CHECKING:
     from ._artifact import Artifact
 
 
 @dataclass(frozen=True, eq=False)
-class Geodesic:
+class Geodesic(Flagged):
     """`error` estimates the energy's relative error."""
 
     energy: float
@@ -32,15 +32,6 @@ class Geodesic:
     iterations: int
     _ends: Array = field(repr=False)
     _velocity: Array = field(repr=False)
-
-    @property
-    def converged(self) -> bool:
-        """Whether the path is a local minimum of the energy, to the tolerance."""
-        return not self.status & UNCONVERGED
-
-    @property
-    def in_region(self) -> bool:
-        return not self.status & OUTSIDE
 
     def points(self, s: ArrayLike) -> Array:
         """The state at each s, from the start at 0 to the end at 1. The last axis runs over the states."""

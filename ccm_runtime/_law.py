@@ -12,7 +12,7 @@ from ._newton import Newton, Solution
 from ._plant import Terms
 from ._polynomial import Array
 from ._reference import feed_forward, infeasibility
-from ._status import COLLAPSED_GAIN_SCALE, NO_INPUT, OUTSIDE, UNCONVERGED, Status
+from ._status import COLLAPSED_GAIN_SCALE, NO_INPUT, Flagged, Status
 
 
 class Command(NamedTuple):
@@ -25,7 +25,7 @@ class Command(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Evaluation(Flagged):
     """The law at one state. `momentum` is ½ ∂E/∂x, and `geodesic_error` estimates the energy's relative error."""
 
     u: Array
@@ -38,16 +38,6 @@ class Evaluation:
     momentum: Array
     iterations: int
     status: Status
-
-    @property
-    def converged(self) -> bool:
-        """Whether the geodesic was found, to the tolerance."""
-        return not self.status & UNCONVERGED
-
-    @property
-    def in_region(self) -> bool:
-        """Whether the state, estimates, inputs and geodesic all lie in the certified region."""
-        return not self.status & OUTSIDE
 
     @property
     def contracting(self) -> bool:

@@ -55,6 +55,7 @@ class Newton:
         self._restore = np.argsort(metric.order)
         self._straight = np.zeros((metric.curved, self._grid.shapes))
         self._shape = self._trend = self._straight
+        self._change: Array | None = None
         self._ends: Array | None = None
         self._inverse: Array | None = None
         self._convex = False
@@ -90,7 +91,12 @@ class Newton:
             # The straight path may be indefinite too, where a warm start had bent around the trouble.
             self._ends, straight = None, path_of(self._straight)
             return self._solution(straight if straight.energy < np.inf else path, start, status)
-        self._trend = path.shape - self._shape if warm and not status else self._straight
+        # The next start is extrapolated from the last three shapes, or from as many as follow one another.
+        if warm and not status:
+            change = path.shape - self._shape
+            self._trend, self._change = change if self._change is None else 2 * change - self._change, change
+        else:
+            self._trend, self._change = self._straight, None
         self._shape, self._ends = path.shape, ends
         return self._solution(path, start, status)
 

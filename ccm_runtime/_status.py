@@ -42,3 +42,19 @@ MEANINGS = {
     Status.GAIN_COLLAPSED: f"the gain scale collapsed below {COLLAPSED_GAIN_SCALE:g}, so adaptation nearly stopped; "
     "raise eta or lower the gain",
 }
+
+
+class Flagged:
+    """The plain answers that a status gives."""
+
+    status: Status
+
+    @property
+    def converged(self) -> bool:
+        """Whether the geodesic is a local minimum of the energy, to the tolerance."""
+        return not self.status & UNCONVERGED
+
+    @property
+    def in_region(self) -> bool:
+        """Whether the geodesic, the estimates and any inputs all lie in the certified region."""
+        return not self.status & OUTSIDE

@@ -74,7 +74,7 @@ int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_c
             state->estimates[i] = settings->projection ? projected(i, state->estimates[i], next) : next;
         }
         /* Its logarithm is integrated, so that it stays positive. */
-        if (CCM_PARAMETERS > 0) state->gain_scale *= exp(dt * output->gain_scale_dot / state->gain_scale);
+        if (output->gain_scale_dot != 0) state->gain_scale *= exp(dt * output->gain_scale_dot / state->gain_scale);
         state->gain_scale = clipped(state->gain_scale, 1e-100, 1e100);
         state->time += dt;
     }

@@ -101,10 +101,10 @@ typedef struct {
     double pull[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
     double hessian[CCM_SLOTS(CCM_UNKNOWNS)][CCM_SLOTS(CCM_UNKNOWNS)];
     double coupling[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_UNKNOWNS)];
-    double shape[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
+    double shape[CCM_SLOTS(CCM_UNKNOWNS)], change[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
     double schur[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_FLAT)];
     double origin[CCM_SLOTS(CCM_VARIABLES)], offset[CCM_STATES], reach, ends[2][CCM_STATES];
-    int warm, factored, convex, blocked;
+    int warm, steady, factored, convex, blocked;
 } ccm_workspace;
 
 typedef struct {

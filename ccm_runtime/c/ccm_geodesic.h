@@ -157,7 +157,13 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
         if (path->status == CCM_NOT_FINITE) return;
     }
     if (CCM_UNKNOWNS > 0 && w->warm && path->energy > 0) path->status = minimise(w, settings, path);
-    EACH(c, CCM_UNKNOWNS) w->trend[c] = warm && !path->status ? w->shape[c] - last[c] : 0;
+    /* The next start is extrapolated from the last three shapes, or from as many as follow one another. */
+    EACH(c, CCM_UNKNOWNS) {
+        const double change = warm && !path->status ? w->shape[c] - last[c] : 0;
+        w->trend[c] = warm && !path->status && w->steady ? 2 * change - w->change[c] : change;
+        w->change[c] = change;
+    }
+    w->steady = warm && !path->status;
     read_path(w, start, path);
     path->error = !w->warm ? HUGE_VAL : CCM_CURVED > 0 && path->energy > 0 ? path_error(w, path->p0) / path->energy : 0;
     if (!(path->status & (CCM_INDEFINITE | CCM_ITERATION_LIMIT)) && !(path->error <= settings->tolerance))
