@@ -20,6 +20,7 @@ from ._search.solvers import Infeasible
 _DOUBLINGS = 20
 _RATE_TOLERANCE = 1e-3
 _ATTEMPTS = 8
+_CURVE_SHARES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 
 
 def given_rate(plant: Plant, form: Form, hint: Point | None = None) -> float:
@@ -30,7 +31,7 @@ def given_rate(plant: Plant, form: Form, hint: Point | None = None) -> float:
 
 
 def fastest(driver: Driver, ladder: Sequence[Form]) -> Artifact:
-    """The artifact's provenance holds each (rate, condition number on a coarse grid) that was tried."""
+    """The artifact's provenance holds pairs (rate, condition number on a coarse grid) around the result."""
     cap = driver.problem._metric.max_condition
     assert cap is not None
     # The first target leaves room for what the search gives up on the way to a proof.
@@ -52,7 +53,8 @@ def fastest(driver: Driver, ladder: Sequence[Form]) -> Artifact:
             rate *= 1 - 0.005 * 2**attempt
             continue
         if artifact.condition_number <= cap:
-            tried = sorted([rate, value] for rate, value in curve.values.items() if math.isfinite(value))
+            rates = [rate * share for share in _CURVE_SHARES]
+            tried = [[each, curve(each)] for each in rates if math.isfinite(curve(each))]
             return replace(artifact, _provenance={**artifact._provenance, "trade_off": tried})
         target *= cap / artifact.condition_number * (1 - 0.002 * 2**attempt)
         rate = min(curve.rate_at(target) or rate, rate * (1 - _RATE_TOLERANCE))

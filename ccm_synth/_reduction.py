@@ -15,7 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ccm_runtime._expression import Expr, fold, number, variable, variables
+from ccm_runtime._expression import Expr, evaluate, fold, number, variable, variables, walk
 from ccm_runtime._polynomial import Array
 
 from ._algebra.bisection import Point, enclosure, find_zero, least_value
@@ -27,6 +27,7 @@ from ._errors import PlantError, describe_point
 
 MAX_AXES = 10
 MAX_ENDS = 16
+_FEW_AXES = 3
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,10 @@ def check_slopes(ring: Ring, poly: Poly) -> None:
         point = find_zero(ring.expression(ring.generators[index].argument), ring.box)
         if point is not None:
             function = show_generator(ring, ring.unchecked_inverses[index])
-            message = f"the slope of {function} is unbounded {describe_point(point)}; narrow the range to avoid it"
+            message = (
+                f"the slope of {function} is unbounded {describe_point(point)}; "
+                "narrow the range, or shift the argument by a small constant, to avoid it"
+            )
             raise PlantError(message, "dynamics")
 
 
@@ -98,23 +102,36 @@ class Reduction:
         forms = {
             index: _substituted(ring.generators[index].expression, self._replacements) for index in ring.used(poly)
         }
+        for index, form in forms.items():
+            # Subdivision needs the derivatives of every function that is left.
+            for name in variables([form]) & ring.box.keys():
+                check_slopes(ring, ring.derivative(ring.gens[index], name))
+        signed = {index for index, form in forms.items() if any(node.op == "sign" for node in walk([form]))}
         origins = {}
         for name in self._box:
             group = [index for index, form in forms.items() if name in variables([form])]
-            if not group or any(variables([forms[index]]) != {name} for index in group):
+            if not group or signed.intersection(group) or any(variables([forms[index]]) != {name} for index in group):
                 continue
             if (factors := _single_function(ring, poly, group)) is None:
                 continue
             function = _substituted(ring.expression(factors[1]), self._replacements)
             low, at_low = least_value(function, self._box)
             minus_high, at_high = least_value(Expr("mul", (number(-1), function)), self._box)
-            if math.isfinite(low + minus_high):
+            if not math.isfinite(low + minus_high):
+                continue
+            attained = evaluate([function], at_high)[0] - evaluate([function], at_low)[0]
+            # Loose ends claim more than is needed, so they are used only where subdivision would be too slow.
+            if (
+                attained > (-minus_high - low) * (1 - 1e-11)
+                or len(variables(forms.values()) - origins.keys()) > _FEW_AXES
+            ):
                 poly = factors[0] + ring.gens[group[0]] * factors[2]
                 forms = {index: form for index, form in forms.items() if index not in group} | {
                     group[0]: variable(name)
                 }
                 box[name], origins[name] = _widened(low, -minus_high), (at_low[name], at_high[name])
-        branched, guards = _branch_on_signs(list(forms.values()))
+        affine = {form for index, form in forms.items() if poly.degrees()[index] == 1}
+        branched, guards = _branch_on_signs(list(forms.values()), affine)
         box |= dict.fromkeys(guards, (-1.0, 1.0))
         used = variables([*branched, *guards.values()])
         axes = [name for name in box if name in used and name not in origins and name not in guards]
@@ -182,14 +199,25 @@ def _single_function(ring: Ring, poly: Poly, group: Sequence[int]) -> tuple[Poly
     return (rest, function, factor) if remainder == 0 and not set(ring.used(factor)) & set(group) else None
 
 
-def _branch_on_signs(forms: Sequence[Expr]) -> tuple[list[Expr], dict[str, Expr]]:
+def _branch_on_signs(forms: Sequence[Expr], affine: set[Expr]) -> tuple[list[Expr], dict[str, Expr]]:
+    """The forms with coordinates for their signs, and each such coordinate's guard.
+
+    sign(0) = 0 lies between the two branches if the matrix is affine in the sign. Otherwise the sign is the mean of
+    two coordinates, which their guards let differ only where its argument is 0.
+    """
     guards: dict[str, Expr] = {}
+    affine = affine - {argument for node in walk(forms) for argument in node.args}
+
+    def branch(argument: Expr) -> Expr:
+        coordinate = variable(f"#sign{len(guards)}")
+        guards[coordinate.name] = Expr("mul", (coordinate, argument))
+        return coordinate
 
     def visit(node: Expr, arguments: list[Expr]) -> Expr:
         if node.op != "sign":
             return Expr(node.op, tuple(arguments)) if arguments else node
-        branch = variable(f"#sign{len(guards)}")
-        guards[branch.name] = Expr("mul", (branch, arguments[0]))
-        return branch
+        if node in affine:
+            return branch(*arguments)
+        return Expr("div", (Expr("add", (branch(*arguments), branch(*arguments))), number(2)))
 
     return fold(forms, visit), guards

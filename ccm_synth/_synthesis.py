@@ -73,8 +73,12 @@ def synthesize(
         # The matrices are small, and idle BLAS threads spin against any other work on the machine.
         with progress.stage("search"), threadpool_limits(1):
             artifact = (_search if spec.given is None else _prove_given)(driver, roles, maximize_rate)
-    except PlantError as error:
-        raise problem._source.error(str(error), *error.key) from None
+    except InputError as error:
+        raise problem._source.error(
+            str(error), *(error.key if isinstance(error, PlantError) else ["dynamics"])
+        ) from None
+    except OverflowError:
+        raise problem._source.error("the conditions hold numbers beyond 1e308; rescale the plant", "dynamics") from None
     if spec.max_condition is not None and artifact.condition_number > spec.max_condition:
         raise NotCertified(
             f"not certified: the condition number comes to {artifact.condition_number:.6g}, above the cap of "

@@ -5,6 +5,7 @@ An interval that cannot be bounded, at a pole or outside a domain, is the whole 
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -15,6 +16,7 @@ from flint import arb
 
 from ccm_runtime._expression import Expr, fold
 
+_LARGEST = Fraction(sys.float_info.max)
 _HALF_PI_ABOVE = np.nextafter(np.pi / 2, 2)
 # Each function's image; an increasing function takes these values at the ends of its domain.
 _IMAGES = {
@@ -65,8 +67,10 @@ class Interval:
             return self.power(-exponent).reciprocal()
         base = self if exponent % 2 else abs(self)
         lo = hi = Interval(1.0, 1.0)
-        for _ in range(exponent):
-            lo, hi = lo * Interval(base.lo, base.lo), hi * Interval(base.hi, base.hi)
+        for digit in f"{exponent:b}":
+            lo, hi = lo * lo, hi * hi
+            if digit == "1":
+                lo, hi = lo * Interval(base.lo, base.lo), hi * Interval(base.hi, base.hi)
         return Interval(lo.lo if exponent % 2 else np.maximum(lo.lo, 0.0), hi.hi)
 
 
@@ -90,7 +94,7 @@ def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval
 
 
 def _around(value: Fraction) -> Interval:
-    nearest = float(value)
+    nearest = float(min(max(value, -_LARGEST), _LARGEST))
     return Interval(
         nearest if nearest <= value else np.nextafter(nearest, -np.inf),
         nearest if nearest >= value else np.nextafter(nearest, np.inf),

@@ -22,7 +22,7 @@ from .bisection import Box
 
 Poly = Any  # flint.fmpq_mpoly, which has no usable type hints
 ODD = ("sin", "asin", "atan", "sinh", "tanh", "sign", "inverse")
-EVEN = ("cos", "cosh", "jump")
+EVEN = ("cos", "cosh", "jump", "sech²")
 # The first two generators are tags. The power of one numbers an unknown coefficient, and that of the other a matrix
 # entry, so that a whole linear family of matrices is a single polynomial.
 UNKNOWN, ENTRY = 0, 1
@@ -30,7 +30,7 @@ UNKNOWN, ENTRY = 0, 1
 
 @dataclass(frozen=True)
 class Generator:
-    """`kind` is a function's name, or tag, variable, pi, inverse, root (a power in (0, 1)) or jump (sign's slope)."""
+    """`kind` is a function, or tag, variable, pi, inverse, root (a power below 1), sech², jump (sign's slope)."""
 
     kind: str
     expression: Expr
@@ -59,6 +59,8 @@ def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
     """A generator's expression. That of a jump is the sign that it belongs to."""
     if kind == "inverse":
         return Expr("div", (number(1), inner))
+    if kind == "sech²":
+        return Expr("sub", (number(1), Expr("pow", (Expr("tanh", (inner,)), number(2)))))
     if kind == "root":
         return Expr("sqrt", (inner,)) if exponent == 0.5 else Expr("pow", (inner, number(exponent)))
     return PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
@@ -154,6 +156,9 @@ class Ring:
             generator = self.generators[index]
             if generator.kind == "inverse":
                 poly = reduce(lambda total, part: total * generator.argument + part, self.powers(poly, index))
+            elif generator.kind == "sech²":
+                value = 1 - self.function("tanh", generator.argument) ** 2
+                poly = self.total(part * value**k for k, part in enumerate(self.powers(poly, index)))
             elif (square := self._square(generator)) is not None and poly.degrees()[index] > 1:
                 parts = enumerate(self.powers(poly, index))
                 poly = self.total(part * square ** (k // 2) * self.gens[index] ** (k % 2) for k, part in parts)
@@ -221,8 +226,11 @@ class Ring:
             return self.function(kind.replace("cos", "sin"), argument) * (-1 if kind == "cos" else 1)
         if kind in ("atan", "log"):
             return self.inverse(1 + argument**2 if kind == "atan" else argument)
-        if kind in ("exp", "tanh", "inverse"):
-            return value if kind == "exp" else 1 - value**2 if kind == "tanh" else -(value**2)
+        if kind in ("exp", "inverse"):
+            return value if kind == "exp" else -(value**2)
+        # As 1 − tanh², the slope of a steep tanh would be a difference of huge terms that intervals cannot cancel.
+        if kind in ("tanh", "sech²"):
+            return self.function("sech²", argument) if kind == "tanh" else -2 * value * self.function("tanh", argument)
         known = len(self.generators)
         if kind == "root":
             over_argument = self.inverse(value) if generator.exponent == 0.5 else value * self.inverse(argument)

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._errors import InputError
 from ccm_runtime._polynomial import Array
 
 from .ring import ENTRY, UNKNOWN, Poly, Ring, fraction
@@ -46,10 +45,7 @@ def tabulate(ring: Ring, poly: Poly) -> Terms:
     narrow = poly.project_to_context(ring.context.drop_gens([i for i in range(len(ring.gens)) if i not in kept]))
     table = np.fromiter(map(int, chain.from_iterable(narrow.monoms())), dtype=np.int64).reshape(-1, len(kept))
     exponents, monomial = np.unique(table[:, 2:], axis=0, return_inverse=True)
-    try:
-        coefficient = np.array([float(fraction(value)) for value in narrow.coeffs()])
-    except OverflowError:
-        raise InputError("the conditions hold numbers beyond 1e308; choose smaller ranges or constants") from None
+    coefficient = np.array([float(fraction(value)) for value in narrow.coeffs()])
     return Terms(generators, exponents, monomial.ravel(), table[:, ENTRY], table[:, UNKNOWN], coefficient)
 
 

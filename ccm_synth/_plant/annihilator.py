@@ -27,9 +27,10 @@ def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
         raise PlantError(
             f"B cannot have full rank with {len(columns)} inputs for {size} states; merge inputs", "inputs"
         )
-    candidates = list(islice(_pivot_sets(ring, columns, size), _PIVOT_SETS_TO_PROVE))
-    for pivots in candidates:
-        rows, determinant = _null_rows(ring, columns, pivots, size)
+    # The ranking is in floating point, so it may put a determinant first that is exactly zero.
+    attempts = (_null_rows(ring, columns, pivots, size) for pivots in _pivot_sets(ring, columns, size))
+    candidates = list(islice((attempt for attempt in attempts if not ring.is_zero(attempt[1])), _PIVOT_SETS_TO_PROVE))
+    for rows, determinant in candidates:
         if find_zero(ring.expression(determinant), ring.box) is None:
             return rows
     gram = inner_products(ring, columns, columns)
@@ -44,9 +45,9 @@ def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
             "there, or the same as others. Narrow the ranges, or remove or merge inputs",
             "inputs",
         )
-    if size - count == 1:
+    if size - count == 1 and candidates:
         # The single row holds every minor of B, and they never vanish together.
-        return _null_rows(ring, columns, candidates[0], size)[0]
+        return candidates[0][0]
     along_inputs = inner_products(ring, transpose(columns), transpose([row[count:] for row in reduced]))
     return combination((volume, identity(ring, size)), (-1, along_inputs))
 

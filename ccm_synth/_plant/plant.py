@@ -17,6 +17,8 @@ from .._errors import PlantError
 from .annihilator import annihilator
 from .domain import check_domain
 
+_WIDEST = 1e100
+
 
 class Variables(Protocol):
     """What a problem and an artifact have in common."""
@@ -46,6 +48,10 @@ class Plant:
     def __init__(self, owner: Variables, model: Model) -> None:
         self.states, self.inputs, self.parameters = owner.states, owner.inputs, owner.parameters
         self.model, self.box = model, box_of(owner)
+        for name, (low, high) in self.box.items():
+            usable = max(-low, high) < _WIDEST and high - low > 1 / _WIDEST
+            if not usable and (low, high) != (-math.inf, math.inf):
+                raise PlantError(f"the range of {name} must be wider than {1 / _WIDEST:g} and within ±{_WIDEST:g}")
         columns = [model.drift, *model.input_columns, *model.parameter_columns, *model.disturbance_columns]
         try:
             self.ring = ring_for(self.box, [*(entry for column in columns for entry in column), *model.sigma])

@@ -57,7 +57,7 @@ class Balls:
         definite = np.isfinite(work).all(axis=(0, 1))
         for k in range(size):
             definite &= work[k, k] > 0
-            column = work[k + 1 :, k] / np.sqrt(work[k, k])
+            column = work[k + 1 :, k] / np.sqrt(np.where(definite, work[k, k], np.inf))
             work[k + 1 :, k + 1 :] -= column[:, None] * column[None, :]
         return np.asarray(definite)
 

@@ -22,6 +22,13 @@ from .._progress import Progress
 from .._reduction import Reduction, check_slopes
 from .subdivision import prove_definite
 
+_MOST_CANCELLATION = 1e9
+_VERDICTS = {
+    "violated": "fails",
+    "undecided": "could not be decided",
+    "rounding": "has no margin above the rounding error",
+}
+
 
 class ProofFailure(NotCertified):
     """A claim that was not proved, with the condition's name and the place where they are known."""
@@ -35,6 +42,8 @@ def prove(artifact: Artifact, progress: Progress) -> dict[str, int]:
     """Return the number of cells that each inequality took, or raise ProofFailure."""
     try:
         plant = Plant(artifact, artifact._model)
+        if len(plant.unreached) + len(plant.inputs) < len(plant.states):
+            raise ProofFailure("no basis was found for the directions that the inputs do not reach")
         roles = _roles(plant, artifact)
         dual = _exact_matrix(plant, artifact._dual, "W")
         check_equalities(plant, roles, dual, strong=artifact._certificate.conditions == "strong")
@@ -44,6 +53,8 @@ def prove(artifact: Artifact, progress: Progress) -> dict[str, int]:
         }
     except InputError as error:
         raise ProofFailure(str(error)) from None
+    except OverflowError:
+        raise ProofFailure("the conditions hold numbers beyond 1e308") from None
 
 
 def check_equalities(plant: Plant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> None:
@@ -65,7 +76,9 @@ def bounded(plant: Plant, inequality: conditions.Inequality, *, with_unit: bool)
         terms = ", ".join(show_generator(plant.ring, index) for index in reduction.culprits)
         jumps = any(plant.ring.generators[index].kind == "jump" for index in reduction.culprits)
         advice = "smooth the jump, for instance with tanh" if jumps else "give its variables ranges"
-        raise ProofFailure(f"{inequality.name} grows without bound through {terms}; {advice}", inequality.name)
+        raise ProofFailure(
+            f"{inequality.name} has unbounded terms in {terms} that do not cancel; {advice}", inequality.name
+        )
     return reduction
 
 
@@ -77,7 +90,7 @@ def prove_inequality(plant: Plant, inequality: conditions.Inequality, progress: 
     if outcome.point is None:
         return outcome.cells
     place = on_box.locate(outcome.point)
-    verdict = "fails, or has no margin," if outcome.status == "violated" else "could not be decided"
+    verdict = _VERDICTS[outcome.status]
     raise ProofFailure(f"{inequality.name} {verdict} {describe_point(place)}", inequality.name, place)
 
 
@@ -101,6 +114,7 @@ def _exact_matrix(plant: Plant, stored: Polynomial, label: str) -> Matrix:
         raise ProofFailure(f"{label} is not symmetric")
     if stored.exponents.sum(axis=1).max(initial=0) > MAX_TOTAL_DEGREE:
         raise ProofFailure(f"the degree of {label} is over the limit of {MAX_TOTAL_DEGREE}")
+    _check_rounding(plant, stored, label)
     scaled = [
         (ring.variable(name) - rational(center)) / rational(scale)
         for name, center, scale in zip([*plant.states, *plant.parameters], stored.center, stored.scale, strict=True)
@@ -117,6 +131,18 @@ def _exact_matrix(plant: Plant, stored: Polynomial, label: str) -> Matrix:
         ]
         for row in exact.transpose(1, 2, 0)
     ]
+
+
+def _check_rounding(plant: Plant, stored: Polynomial, label: str) -> None:
+    """Refuse terms that cancel so heavily that the runtime's doubles would not give the proved polynomial."""
+    ends = np.array([plant.box[name] for name in [*plant.states, *plant.parameters]])
+    ends[np.isinf(ends[:, 0])] = -1, 1
+    with np.errstate(all="ignore"):
+        reach = np.abs((ends.T - stored.center) / stored.scale).max(axis=0)
+        magnitude = np.tensordot(np.prod(reach**stored.exponents, axis=1), np.abs(stored.coefficients), axes=1)
+        spread = np.sqrt(np.abs(np.diagonal(np.atleast_2d(stored(ends.mean(axis=1))))))
+    if not (magnitude <= _MOST_CANCELLATION * np.outer(spread, spread)).all():
+        raise ProofFailure(f"the terms of {label} are too large, beside its value at the centre, to add up in doubles")
 
 
 def _inequalities(

@@ -28,7 +28,7 @@ _BATCH_ENTRIES = 300_000
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is proved, violated (at `point`), or undecided (near `point`: no margin is left, or no budget)."""
+    """`status` is proved; or, at `point`: violated, rounding (it hides the sign), undecided (no margin or budget)."""
 
     status: str
     cells: int
@@ -55,9 +55,9 @@ def prove_definite(inequality: BoxInequality, progress: Callable[[int], None]) -
         count += len(lo)
         progress(count)
         with np.errstate(all="ignore"):
-            still_open, penalties, counterexample = cells.test(lo, hi)
-        if counterexample is not None:
-            return Outcome("violated", count, counterexample)
+            still_open, penalties, failure = cells.test(lo, hi)
+        if failure is not None:
+            return Outcome(failure[0], count, failure[1])
         lo, hi = lo[still_open], hi[still_open]
         if not len(lo):
             continue
@@ -90,8 +90,8 @@ class _CellTest:
         corners = [corner + (False,) * len(inequality.ends) for corner in product([False, True], repeat=len(axes))]
         self.corners = np.array(corners, dtype=bool)
 
-    def test(self, lo: Array, hi: Array) -> tuple[NDArray[np.bool_], Array, Array | None]:
-        """Which cells stay open, what each axis costs them, and a counterexample if a corner is one."""
+    def test(self, lo: Array, hi: Array) -> tuple[NDArray[np.bool_], Array, tuple[str, Array] | None]:
+        """Which cells stay open, what each axis costs them, and the status and place of a failing corner."""
         count, size = len(lo), self.inequality.size
         center = np.clip(lo / 2 + hi / 2, lo, hi)
         transform = _whitening(self.value.enclose(center, center).middle[:, 0])[:, None]
@@ -106,12 +106,9 @@ class _CellTest:
         failing = ~corners.exceeds(np.zeros(size)) & still_open[:, None]
         # Where a corner fails outside its branch, smaller cells must separate it, whatever the curvature.
         costs[failing.any(axis=1)] = 0
-        suspects = np.flatnonzero(failing.ravel() & np.isfinite(corners.middle).all(axis=(2, 3)).ravel())
+        suspects = np.flatnonzero(failing.ravel() & np.isfinite(flat.magnitude()).all(axis=(1, 2, 3)))
         suspects = suspects[self._guards(points[suspects], points[suspects])[0]]
-        if len(suspects):
-            least = np.linalg.eigvalsh(corners.middle.reshape(-1, size, size)[suspects])[:, 0]
-            return still_open, costs, points[suspects[least.argmin()]]
-        return still_open, costs, None
+        return still_open, costs, _failure(Balls(flat.middle[suspects, 0], flat.radius[suspects, 0]), points[suspects])
 
     def _penalties(self, lo: Array, hi: Array, center: Array, transform: Array) -> Array:
         """The diagonal of (h_i²/2) D_i, for each cell and axis."""
@@ -133,6 +130,18 @@ class _CellTest:
         for values in enclose(self.inequality.guards, box):
             inside, outside = inside & (values.lo >= 0), outside | (values.hi < 0)
         return inside, outside
+
+
+def _failure(values: Balls, points: Array) -> tuple[str, Array] | None:
+    """Each point is judged in its own scale, since the one of its cell's centre may not suit it."""
+    size = values.middle.shape[-1]
+    turned = values.congruence(_whitening(values.middle))
+    failing = ~turned.exceeds(np.zeros(size))
+    if not failing.any():
+        return None
+    clear = np.linalg.eigvalsh(turned.middle)[:, 0] < -size * turned.radius.max(axis=(1, 2))
+    worst = np.lexsort((np.linalg.eigvalsh(values.middle)[:, 0], ~clear, ~failing))[0]
+    return "violated" if clear[worst] else "rounding", points[worst]
 
 
 def _whitening(matrices: Array) -> Array:

@@ -97,7 +97,7 @@ class Grid:
                 self._add(k, _thinned(sampled.near(place), 64))
 
     def _add(self, k: int, points: Array) -> None:
-        on_branch = points[(self.program.inequalities[k].guards(points) >= -1e-12).all(axis=0)]
+        on_branch = points[self.program.inequalities[k].on_own_branch(points)]
         self._points[k] = self.program.mirrors[k].representatives(np.vstack([self._points[k], on_branch]))
         self._optima.clear()
 

@@ -6,6 +6,7 @@ Points are in unit coordinates, where each range is [-1, 1].
 from itertools import product
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ccm_runtime._expression import evaluate
 from ccm_runtime._polynomial import Array
@@ -31,8 +32,14 @@ class Sampled:
         self._expressions = [ring.generators[index].expression for index in self.terms.generators]
         self._low, self._high = inequality.limits
         probes = np.random.default_rng(0).uniform(-1, 1, (64, len(inequality.names)))
+        probes[:, self.axes :] = np.sign(probes[:, self.axes :])
+        probes = np.vstack([probes, np.sign(probes)])
+        on_branch = self.on_own_branch(probes)
         # About how large each monomial gets.
-        self.reach = np.abs(self.monomials(np.vstack([probes, np.sign(probes)]))).max(axis=0)
+        self.reach = np.abs(self.monomials(probes[on_branch] if on_branch.any() else probes)).max(axis=0)
+
+    def on_own_branch(self, points: Array) -> NDArray[np.bool_]:
+        return np.asarray((self.guards(points) >= -1e-12).all(axis=0))
 
     def monomials(self, points: Array) -> Array:
         return self.terms.monomials(evaluate(self._expressions, self._variables(points)), len(points))
@@ -62,9 +69,10 @@ class Sampled:
         coefficients = np.zeros((len(self.terms.exponents), 2 * self.entries))
         weights = self.terms.coefficient * values[self.terms.unknown]
         np.add.at(coefficients, (self.terms.monomial, self.terms.entry), weights)
-        pair = np.nan_to_num(self.monomials(points) @ coefficients).reshape(len(points), 2, -1)
-        matrix, unit = np.moveaxis(pair[..., triangle_positions(self.size)], 1, 0)
-        return np.where((self.guards(points) >= -1e-12).all(axis=0), _least_ratio(matrix, unit), np.inf)
+        margins, kept = np.full(len(points), np.inf), self.on_own_branch(points)
+        pair = (self.monomials(points[kept]) @ coefficients).reshape(-1, 2, self.entries)
+        margins[kept] = _least_ratio(*np.moveaxis(np.nan_to_num(pair)[..., triangle_positions(self.size)], 1, 0))
+        return margins
 
     def weakest(self, values: Array, most: int, hints: Array | None = None) -> tuple[Array, Array]:
         """Local minima of the margin, lowest first, and the margins there."""

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.installed
+PROBLEMS := $(wildcard problems/*.yaml)
+
+.PHONY: demo test lint paper artifacts bench bench-synthesis bench-control clean
+
+demo: $(READY)
+	mkdir -p build
+	$(BIN)/ccm-synth problems/lopez_slotine.yaml -o build/lopez_slotine.h5
+	$(BIN)/ccm-run build/lopez_slotine.h5 --sim --plot build/lopez_slotine.png
+
+test: $(READY)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+paper: $(READY)
+	$(BIN)/python examples/paper.py
+
+artifacts: $(READY)
+	set -e; for problem in $(PROBLEMS); do \
+	    $(BIN)/ccm-synth $$problem -o artifacts/$$(basename $$problem .yaml).h5; \
+	done
+
+# One after the other, even under -j: a benchmark needs the machine to itself.
+bench:
+	$(MAKE) bench-control
+	$(MAKE) bench-synthesis
+
+bench-control: $(READY)
+	$(BIN)/python benchmarks/control_step.py
+
+bench-synthesis: $(READY)
+	$(BIN)/python benchmarks/synthesis.py
+
+clean:
+	rm -rf build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
