@@ -27,12 +27,12 @@ artifacts: $(READY)
 	    $(BIN)/ccm-synth $$problem -o artifacts/$$(basename $$problem .yaml).h5; \
 	done
 
-# One after the other, even under -j: a benchmark needs the machine to itself.
+# One after the other, since a benchmark needs the machine to itself; a missed target does not stop the rest.
 bench:
-	$(MAKE) bench-control
-	$(MAKE) bench-synthesis
+	$(MAKE) -j1 -k bench-control bench-synthesis
 
 bench-control: $(READY)
+	$(BIN)/python benchmarks/control_step.py --geodesics
 	$(BIN)/python benchmarks/control_step.py
 
 bench-synthesis: $(READY)

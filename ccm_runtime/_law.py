@@ -84,7 +84,9 @@ class Law:
                 u = u + added
                 gain_scale_dot = 0.0 - gain_scale * float(g @ rates) / (path.energy + self._settings.eta)
             if np.isfinite([*u, *rates, gain_scale_dot]).all():
-                status |= Status.INPUT_OUTSIDE * outside(np.array([u, goal.u]), self._limits["inputs"])
+                status |= Status.INPUT_OUTSIDE * outside(
+                    np.array([u, self._applied(theta, goal)]), self._limits["inputs"]
+                )
                 details = (goal.x, goal.u, path.p1, path.iterations, Status(status))
                 return Evaluation(u, rates, gain_scale_dot, path.energy, path.error, *details)
         void = blank(self._design.artifact)
@@ -111,6 +113,11 @@ class Law:
         implied = command.u_d is not None and command.x_d_dot is None
         feasible = implied or bool((infeasibility(terms, velocity, reached, self._design.reference.slack) <= 1).all())
         return _Target(rows[0], u, reached, rows[2:], terms, feasible)
+
+    def _applied(self, theta: Array, goal: _Target) -> Array:
+        """The whole input on the reference. The proof's ranges hold for that, matched terms included."""
+        matched = self._plant.matched
+        return goal.u + theta[matched] @ goal.terms.parameters[matched] @ goal.terms.inverse.T
 
     def _contracting_input(
         self, x: Array, theta: Array, policy: Array | None, goal: _Target, here: Terms, path: Solution, c: Array

@@ -91,6 +91,16 @@ static void compensate(const ccm_settings *settings, const ccm_state *state, con
     out->gain_scale_dot = 0 - state->gain_scale * growth / (path->energy + settings->eta);
 }
 
+/* The proof's ranges hold for the whole input on the reference, matched terms included. */
+static int reference_input_outside(const ccm_state *state, const target *goal)
+{
+    double u[CCM_SLOTS(CCM_INPUTS)] = {0};
+    EACH(j, CCM_INPUTS) u[j] = goal->u[j];
+    EACH(i, CCM_PARAMETERS) if (parameter_class[i] == MATCHED) EACH(j, CCM_INPUTS)
+        u[j] += dot(goal->terms.inverse[j], goal->terms.parameter[i], CCM_STATES) * state->estimates[i];
+    return outside(u, input_limit, CCM_INPUTS);
+}
+
 /* Fills `out`, except its status, which it returns. After CCM_NOT_FINITE only out->x_d has a meaning. */
 static int control(ccm_workspace *w, const ccm_settings *settings, const ccm_state *state, const double *x, double dt,
                    const ccm_command *command, ccm_output *out)
@@ -118,7 +128,7 @@ static int control(ccm_workspace *w, const ccm_settings *settings, const ccm_sta
     if (!all_finite(out->u, CCM_INPUTS) || !all_finite(out->estimates_dot, CCM_PARAMETERS) ||
         !isfinite(out->gain_scale_dot))
         return status | CCM_NOT_FINITE;
-    if (outside(out->u, input_limit, CCM_INPUTS) || outside(goal.u, input_limit, CCM_INPUTS))
+    if (outside(out->u, input_limit, CCM_INPUTS) || reference_input_outside(state, &goal))
         status |= CCM_INPUT_OUTSIDE;
     EACH(j, CCM_INPUTS) out->u_d[j] = goal.u[j];
     EACH(k, CCM_STATES) out->momentum[k] = path.p1[k];

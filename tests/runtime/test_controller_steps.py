@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from runtime_support import STORED, python, random_point, stored, stored_path
 
+import ccm_synth
 from ccm_runtime import Controller, InputError, Status
 from ccm_runtime._c_model import packaged
 
@@ -112,6 +113,21 @@ def test_deadzone_and_zero_gain_freeze_estimates(backend):
     controller = Controller(handmade.printed(), backend, deadzone=0.1, gain=[1, 0, 1])
     assert not controller.evaluate([0.05, 0.05, 0.05], [0, 0, 0]).estimates_dot.any()
     assert (controller.evaluate([0.06, 0.06, 0.06], [0, 0, 0]).estimates_dot != 0).tolist() == [True, False, True]
+
+
+def test_the_references_input_counts_with_its_matched_terms(backend):
+    problem = {
+        "states": {"y": [0, 1]},
+        "inputs": {"u": [-1, 1]},
+        "parameters": {"k": [9, 20]},
+        "dynamics": {"y": "u + (k - 9)*y"},
+        "metric": {"rate": 0.01, "conditions": "weak"},
+    }
+    controller = Controller(ccm_synth.synthesize(ccm_synth.Problem.from_dict(problem)), backend, reference=[0.9])
+    assert controller.evaluate([0.9], [9]).in_region
+    # Holding the reference takes u = −9, although the input applied at this state is small.
+    elsewhere = controller.evaluate([0.01], [19])
+    assert abs(elsewhere.u[0]) < 1 and elsewhere.status == Status.INPUT_OUTSIDE
 
 
 def test_each_way_out_of_the_region_has_its_flag(backend):
