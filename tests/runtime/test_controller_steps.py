@@ -115,19 +115,23 @@ def test_deadzone_and_zero_gain_freeze_estimates(backend):
     assert (controller.evaluate([0.06, 0.06, 0.06], [0, 0, 0]).estimates_dot != 0).tolist() == [True, False, True]
 
 
-def test_the_references_input_counts_with_its_matched_terms(backend):
+@pytest.mark.parametrize(
+    ("growth", "y", "status"),
+    [("(k - 9)*y", 0.9, Status.OK), ("k*y", 0.01, Status.INPUT_OUTSIDE)],
+    ids=["the terms cancel", "holding the reference takes u = -8.1"],
+)
+def test_the_references_input_counts_with_its_matched_terms(backend, growth, y, status):
     problem = {
         "states": {"y": [0, 1]},
         "inputs": {"u": [-1, 1]},
-        "parameters": {"k": [9, 20]},
-        "dynamics": {"y": "u + (k - 9)*y"},
+        "parameters": {"k": [8, 10]},
+        "dynamics": {"y": f"u + {growth}"},
         "metric": {"rate": 0.01, "conditions": "weak"},
     }
     controller = Controller(ccm_synth.synthesize(ccm_synth.Problem.from_dict(problem)), backend, reference=[0.9])
-    assert controller.evaluate([0.9], [9]).in_region
-    # Holding the reference takes u = −9, although the input applied at this state is small.
-    elsewhere = controller.evaluate([0.01], [19])
-    assert abs(elsewhere.u[0]) < 1 and elsewhere.status == Status.INPUT_OUTSIDE
+    out = controller.evaluate([y], [9])
+    assert abs(out.u[0]) < 1
+    assert out.status == status
 
 
 def test_each_way_out_of_the_region_has_its_flag(backend):
