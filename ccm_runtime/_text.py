@@ -29,7 +29,8 @@ def read_text(path: str | os.PathLike[str], max_bytes: int) -> str:
         raise InputError(f"{path}: the file is over the limit of {max_bytes:,} bytes")
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        # In another code page, letters in comments do no harm, and a name that holds one is refused later.
+        text = data.decode(encoding, "replace" if encoding.startswith("windows") else "strict")
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:

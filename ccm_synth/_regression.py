@@ -6,8 +6,10 @@ import numpy as np
 
 import ccm_runtime
 from ccm_runtime._artifact import Artifact
+from ccm_runtime._errors import InputError
 from ccm_runtime._expression import evaluate
 from ccm_runtime._model import CLASSES
+from ccm_runtime._result import Result
 
 from ._algebra.samples import sample_box
 from ._plant.plant import box_of
@@ -76,13 +78,22 @@ def _closed_loop(new: Artifact, stored: Artifact) -> Iterator[str]:
     """Each artifact runs the scenario that is stored with it."""
     if stored._simulation.x0 is None or new._simulation.x0 is None:
         return
-    now, before = (ccm_runtime.simulate(ccm_runtime.Controller(artifact)) for artifact in (new, stored))
-    if before.outcome != "completed":
+    before = _completed_run(stored)
+    if before is None:
         return
-    if now.outcome != "completed":
-        yield "the simulation diverges, but did not before"
+    now = _completed_run(new)
+    if now is None:
+        yield "the simulation diverges or is refused, but completed before"
         return
     if now.peak_error > before.peak_error * _PEAK_TOLERANCE:
         yield f"the simulation's peak error rose from {before.peak_error:.4g} to {now.peak_error:.4g}"
     if now.final_error > max(before.final_error * _FINAL_TOLERANCE, before.peak_error * _SETTLED):
         yield f"the simulation's final error rose from {before.final_error:.4g} to {now.final_error:.4g}"
+
+
+def _completed_run(artifact: Artifact) -> Result | None:
+    try:
+        result = ccm_runtime.simulate(ccm_runtime.Controller(artifact))
+    except InputError:
+        return None
+    return result if result.outcome == "completed" else None

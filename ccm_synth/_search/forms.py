@@ -53,10 +53,11 @@ def _variable_sets(plant: Plant, form: Form, spec: MetricSpec) -> list[tuple[str
     matrix = conditions.contraction(plant, form.roles, constant, form.rate, ring.zero, strong=form.strong).matrix
     involved = ring.variables(ring.stack(entry for row in [*matrix, *plant.input_columns] for entry in row))
     involved |= {name for name, role in zip(plant.parameters, form.roles, strict=True) if role.kind == "extended"}
-    first = tuple(name for name in [*plant.states, *plant.parameters] if name in involved and plant.has_range(name))
-    wider = tuple(
-        name
-        for name in [*plant.states, *plant.parameters]
-        if name in first or (name in plant.states and plant.has_range(name))
-    )
+    usable = [name for name in [*plant.states, *plant.parameters] if plant.has_range(name)]
+    if form.strong and not ring.variables(ring.stack(entry for column in plant.input_columns for entry in column)):
+        # With a constant B, the Killing condition keeps W from depending on a state that the inputs set directly.
+        driven = [name for k, name in enumerate(plant.states) if not any(row[k] for row in plant.unreached)]
+        usable = [name for name in usable if name not in driven]
+    first = tuple(name for name in usable if name in involved)
+    wider = tuple(name for name in usable if name in involved or name in plant.states)
     return [first] if wider == first or not involved else [first, wider]

@@ -52,6 +52,7 @@ def meaning(problem):
     [
         codecs.BOM_UTF8 + CLEAN.encode(),
         *(CLEAN.encode(encoding) for encoding in ("utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")),
+        CLEAN.encode("cp1252") + "# 振り子、摩擦\n".encode("cp932"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("\n", "\r"),
         CLEAN.replace("-", "−"),

@@ -82,6 +82,11 @@ def test_degree_and_variables_are_chosen_when_left_out():
     assert artifact.condition_number <= 28.04 * 1.02
 
 
+def test_states_that_the_inputs_set_directly_are_not_chosen():
+    problem = plant({"x": [-1, 1], "y": [-1, 1]}, ["u"], ["y + x*y/4 + x^2", "u"], degree=2)
+    assert synthesize(problem)._provenance["depends_on"] == ["x"]
+
+
 def test_a_constant_metric_is_chosen_where_it_is_as_good():
     assert synthesize(edited("cubic_damper", metric={"degree": None, "rate": 0.5}))._provenance["degree"] == 0
 
