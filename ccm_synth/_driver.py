@@ -1,6 +1,7 @@
 """Search and proof in turn, until a metric is proved or the options run out."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from ccm_runtime._artifact import Artifact
@@ -74,7 +75,11 @@ class Driver:
             goal = self.goal(form)
             self.progress.say(f"{describe(form)}: about {grid.optimum(goal):.5g} on a coarse grid")
             if best and grid.optimum(goal) > best.optimum(goal) * (1 - _WORTHWHILE):
-                yield best
+                # A lower degree starts with fewer points, which flatters it.
+                best.refine(goal, best.last_values)
+                with suppress(Infeasible):
+                    if grid.optimum(goal) > best.optimum(goal) * (1 - _WORTHWHILE):
+                        yield best
             best = grid
         if best:
             yield best

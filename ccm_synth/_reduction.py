@@ -107,7 +107,7 @@ class Reduction:
             for name in variables([form]) & ring.box.keys():
                 check_slopes(ring, ring.derivative(ring.gens[index], name))
         signed = {index for index, form in forms.items() if any(node.op == "sign" for node in walk([form]))}
-        origins = {}
+        origins: dict[str, tuple[float, float]] = {}
         for name in self._box:
             group = [index for index, form in forms.items() if name in variables([form])]
             if not group or signed.intersection(group) or any(variables([forms[index]]) != {name} for index in group):

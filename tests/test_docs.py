@@ -37,7 +37,7 @@ def test_the_examples_run(page, tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     (tmp_path / "page.py").write_text("\n".join(script(page)), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    environment = os.environ | {"PATH": path, "CCM_CACHE_DIR": str(tmp_path / "cache"), "MPLBACKEND": "agg"}
+    environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}
     done = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
 

@@ -22,7 +22,7 @@ def test_both_commands_work_from_a_wheel_in_any_folder(tmp_path):
     subprocess.run([*pip, "install", "--no-deps", "--target", target, *tmp_path.glob("*.whl")], check=True)
     # -S skips the hook of an editable install, so only the wheel can supply the packages.
     paths = os.pathsep.join([str(target), sysconfig.get_path("purelib")])
-    environment = os.environ | {"PYTHONPATH": paths, "CCM_CACHE_DIR": str(tmp_path / "cache")}
+    environment = os.environ | {"PYTHONPATH": paths}
 
     def run(name, *arguments):
         command = [sys.executable, "-S", target / "bin" / name, *arguments]
