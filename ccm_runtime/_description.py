@@ -60,7 +60,10 @@ def tube_rows(tube: dict[str, Any] | None) -> list[tuple[str, str]]:
         ("tube radius", f"{tube['radius']:.4g}"),
         ("tube half-widths", named_values(list(tube["half_widths"]), tube["half_widths"].values())),
         ("tube is void", tube["void"] or ""),
-        ("tube is too wide", outside and f"around the reference, it does not fit in the certified region in {outside}"),
+        (
+            "tube does not fit",
+            outside and f"around the reference (0 if none is given), it leaves the region in {outside}",
+        ),
     ]
 
 

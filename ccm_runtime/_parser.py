@@ -124,7 +124,8 @@ class _Parser:
         if kind == "end":
             raise InputError("a '(' is never closed")
         if kind != "symbol" or token == "(":
-            raise InputError(f"no operator between '{before}' and '{token}'; for a product write {before}*{token}")
+            advice = f"for a product write {before}*{token}, and leave units out"
+            raise InputError(f"no operator between '{before}' and '{token}'; {advice}")
         if token == ",":
             raise InputError("unexpected ','; decimals take a point, and functions take one argument")
         raise InputError(f"unexpected {token!r} after '{before}'")
@@ -176,6 +177,10 @@ class _Parser:
             return self.names[name]
         if name in FUNCTIONS:
             raise InputError(f"{name} is a function; write {name}(...)")
+        if name in ("min", "max"):
+            raise InputError(f"unknown function '{name}'; write it with abs, as min(a, b) = (a + b - abs(a - b))/2")
+        if name == "t":
+            raise InputError("unknown name 't'; only a reference may depend on time, so make this term a disturbance")
         if self.peek() == "(":
             raise InputError(f"unknown function '{name}'; {suggest('log' if name == 'ln' else name, FUNCTIONS)}")
         raise InputError(f"unknown name '{name}'; {suggest(name, (known for known in self.names if known != 'π'))}")

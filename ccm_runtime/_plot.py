@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -41,7 +42,11 @@ def save_figure(figure: Any, path: PathLike) -> None:
 def draw(result: Result) -> Any:
     """States on the left; estimates, inputs, energy and what else the run has on the right."""
     artifact = result.artifact
-    panels = [_estimates] * bool(artifact.parameters) + [_inputs] * bool(artifact.inputs) + [_energy]
+    panels: list[Any] = (
+        [_estimates] * bool(artifact.parameters)
+        + [partial(_inputs, group=group) for group in _input_groups(result)]
+        + [_energy]
+    )
     panels += [_gain_scale] * bool(np.abs(np.log(result.gain_scale)).max() > 1e-6 or _has_unmatched(result))
     panels += [_disturbances] * bool(result.w.any())
     groups = np.array_split(np.arange(len(artifact.states)), min(len(artifact.states), _MAX_STATE_PANELS))
@@ -150,9 +155,20 @@ def _estimates(axes: Any, result: Result) -> None:
     _legend(axes, lines)
 
 
-def _inputs(axes: Any, result: Result) -> None:
-    lines = _signals(axes, result, "inputs", result.artifact.inputs, result.u)
-    for column, ends in zip(result.u.T, result.artifact._region.inputs, strict=True):
+def _input_groups(result: Result) -> list[list[int]]:
+    """Inputs of very different sizes get panels of their own."""
+    sizes = np.abs(result.u).max(axis=0)
+    groups: list[list[int]] = []
+    for j in np.argsort(-sizes, kind="stable").tolist():
+        if not groups or (0 < sizes[j] < sizes[groups[-1][0]] / 20 and len(groups) < 3):
+            groups.append([])
+        groups[-1].append(j)
+    return [sorted(group) for group in groups]
+
+
+def _inputs(axes: Any, result: Result, group: list[int]) -> None:
+    lines = _signals(axes, result, "inputs", [result.artifact.inputs[j] for j in group], result.u[:, group])
+    for column, ends in zip(result.u.T[group], result.artifact._region.inputs[group], strict=True):
         for edge in _mark_range(axes, column, ends):
             lines["certified range"] = edge
     _legend(axes, lines)

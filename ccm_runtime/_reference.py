@@ -145,6 +145,7 @@ def check_feasible(artifact: Artifact, reference: Reference, times: Array, theta
             f"the reference has d{state}/dt = {velocity[row, column] + 0:.5g}, "
             f"but the nearest that any input gives is {reached[row, column] + 0:.5g}"
         )
+        advice = advice or f"; choose the other states so that the equation for {state} holds, best as expressions"
     raise InputError(f"{place}the reference is not feasible at t = {times[row]:.6g}: {cause}{advice}")
 
 

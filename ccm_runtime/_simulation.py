@@ -20,6 +20,7 @@ from ._scenario import Scenario, make_scenario
 from ._settings import SimulationSettings
 from ._status import MEANINGS, NO_INPUT, Status
 from ._tube import Tube
+from ._tuning import chatter_warnings
 
 _log = logging.getLogger("ccm_runtime")
 _KEYS = [field.name for field in fields(SimulationSettings)]
@@ -68,7 +69,8 @@ def run(scenario: Scenario, backend: Backend, policy: Policy | None, environment
         warnings=[],
         **signals,
     )
-    result = replace(result, warnings=_flag_warnings(result) + _other_warnings(result))
+    chatter = [] if environment.noise.any() else chatter_warnings(result)
+    result = replace(result, warnings=_flag_warnings(result) + _other_warnings(result) + chatter)
     for warning in result.warnings:
         _log.warning("%s", warning)
     return result

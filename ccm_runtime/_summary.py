@@ -5,6 +5,7 @@ from typing import Any
 from ._command import Answer
 from ._description import named_values, table, tube_facts, tube_rows
 from ._result import Result
+from ._tuning import natural_gains
 
 
 def summary(result: Result, seconds: float, written: dict[str, str]) -> Answer:
@@ -35,8 +36,10 @@ def summary(result: Result, seconds: float, written: dict[str, str]) -> Answer:
         ("from", named_values(artifact.states, result.x[0])),
         ("final error", f"{result.final_error:.3g}"),
         ("peak error", f"{result.peak_error:.4g}"),
+        ("peak input", named_values(artifact.inputs, abs(result.u).max(axis=0))),
         ("final estimates", named_values(artifact.parameters, result.final_estimates)),
         ("true parameters", named_values(artifact.parameters, result.true_parameters)),
+        ("natural gain", named_values(artifact.parameters, natural_gains(result))),
         (
             "gain scale",
             f"from {low:.3g} to {high:.3g}, finally {result.gain_scale[-1]:.3g}" if high - low > 1e-6 else "",

@@ -25,7 +25,7 @@ _LOWER_RATES = (0.8, 0.5, 0.2, 0.02)
 def diagnose(driver: Driver, form: Form, reason: Exception) -> Exception:
     """The error to raise, given the last form that was tried."""
     plant, source = driver.plant, driver.problem._source
-    heading = f"not certified: {source.place('metric', 'rate')}: no {describe(form)} was proved at rate {form.rate:g}"
+    heading = f"not certified: {source.place('metric')}: no {describe(form)} was proved at rate {form.rate:g}"
     if isinstance(reason, ProofFailure):
         return NotCertified(
             f"{heading}: {reason}.\nTry a lower rate, a higher degree, or another --method or --solver."

@@ -19,6 +19,8 @@ from ._search.solvers import Infeasible
 
 _DOUBLINGS = 20
 _RATE_TOLERANCE = 1e-3
+# Once halving the rate gains less than this, the condition number has found its floor.
+_FLAT = 0.01
 _ATTEMPTS = 8
 _CURVE_SHARES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
 
@@ -37,14 +39,21 @@ def fastest(driver: Driver, ladder: Sequence[Form]) -> Artifact:
     # The first target leaves room for what the search gives up on the way to a proof.
     target = cap / CAP_ALLOWANCE / (1 + Goal(UPPER).slack)
     best: tuple[float, _Curve] | None = None
+    least = math.inf
     for form in ladder[:3]:
         curve = _Curve(driver, form if best is None else replace(form, rate=best[0]))
         rate = curve.rate_at(target)
+        least = min(least, *curve.values.values())
         if best and rate < best[0] * 1.02:
             break
         best = (rate, curve) if rate else best
+    if best is None and math.isinf(least):
+        raise Infeasible("at any rate tried")
     if best is None:
-        raise Infeasible(f"the condition number is above {cap:g} at every rate tried")
+        raise NotCertified(
+            f"not certified: no rate brings the condition number below about {least:.3g}; "
+            f"raise the cap of {cap:g}, or try a higher degree."
+        )
     rate, curve = best
     for attempt in range(_ATTEMPTS):
         try:
@@ -84,6 +93,8 @@ class _Curve:
         for _ in range(_DOUBLINGS):
             if (self(low * factor) <= target) != (factor > 1):
                 break
+            if factor < 1 and self(low) * (1 - _FLAT) < self(low * factor) < math.inf:
+                return 0.0
             low *= factor
         else:
             return low if factor > 1 else 0.0

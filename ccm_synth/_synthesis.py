@@ -91,6 +91,7 @@ def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Artif
     problem = driver.problem
     reason: Exception = Infeasible()
     for ladder in ladders(driver.plant, roles, problem._metric, with_rho=problem._controller.law == "path-integral"):
+        driver.progress.say(_attempt(problem, ladder[0]))
         try:
             if maximize_rate:
                 return fastest(driver, ladder)
@@ -99,9 +100,16 @@ def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Artif
                     return driver.certify(grid)
                 except (Infeasible, ProofFailure) as error:
                     reason = error
-        except (Infeasible, ProofFailure) as error:
+        except (Infeasible, NotCertified) as error:
             reason = error
+    if type(reason) is NotCertified:
+        raise reason
     raise diagnose(driver, ladder[-1], reason)
+
+
+def _attempt(problem: Problem, form: Form) -> str:
+    classes = ", ".join(f"{name} as {role.kind}" for name, role in zip(problem.parameters, form.roles, strict=True))
+    return f"searching, with {classes}" if classes else "searching"
 
 
 def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Artifact:

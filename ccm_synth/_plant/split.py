@@ -64,7 +64,8 @@ def _affine(equation: Expr, names: set[str]) -> Affine:
         culprits = " and ".join(sorted({name for part in involved for name in part}))
         raise InputError(
             f"{show(node)} is not affine in {culprits}. Inputs, parameters and disturbances may only be multiplied by "
-            "functions of the states: name the whole term as a new parameter or input, or make the input a state"
+            "functions of the states. Name a term such as k/m as one parameter; and if a parameter multiplies an "
+            "input, or an input enters nonlinearly, make that input a state and command its rate"
         )
 
     return fold([equation], visit)[0]

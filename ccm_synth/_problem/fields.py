@@ -67,6 +67,8 @@ class Fields:
             return constant_value(expression)
 
     def numbers(self, value: Any, *key: str) -> list[float]:
+        if isinstance(value, dict):
+            raise self.source.error("write a list, such as [1, 0], in the order of the names' declaration", *key)
         return [self.number(item, *key, index) for index, item in enumerate(listed(value))]
 
     def member(self, name: Any, choices: Sequence[str], what: str, *key: str | int) -> str:
@@ -120,7 +122,8 @@ class Fields:
         if is_empty(value):
             return EVERYWHERE
         if not isinstance(value, list) or len(value) != 2:
-            raise self.source.error(f"a range is two values, [low, high]; {_COMMA_HINT}", *key)
+            hint = "a known value goes in `constants`" if isinstance(value, str) and "," not in value else _COMMA_HINT
+            raise self.source.error(f"a range is two values, [low, high]; {hint}", *key)
         words = [self.text(end, *key).lower().replace(".", "").lstrip("+") for end in value]
         if words == ["-inf", "inf"]:
             return EVERYWHERE

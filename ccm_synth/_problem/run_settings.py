@@ -5,11 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from ccm_runtime._expression import Expr, variable, variables
-from ccm_runtime._settings import TIME, Settings, updated
+from ccm_runtime._settings import TIME, ControllerSettings, Settings, SimulationSettings, updated
 
 from .fields import Fields, listed
 
 _VECTORS = ("gain", "x0", "true_parameters", "initial_estimates")
+_SECTION_OF = {
+    field.name: section
+    for section, settings in (("controller", ControllerSettings), ("simulation", SimulationSettings))
+    for field in dataclasses.fields(settings)
+}
 
 
 def read_settings(
@@ -17,6 +22,9 @@ def read_settings(
 ) -> Settings:
     settings = defaults
     known = [field.name for field in dataclasses.fields(defaults)]
+    for key in fields.block(value, None, section):
+        if _SECTION_OF.get(key, section) != section:
+            raise fields.source.error(f"this key belongs under `{_SECTION_OF[key]}`", section, key)
     for key, item in fields.block(value, known, section).items():
         setting: Any
         if key in _VECTORS:

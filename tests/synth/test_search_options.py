@@ -116,3 +116,9 @@ def test_the_highest_rate_of_a_given_metric():
 def test_the_highest_rate_stops_at_a_mode_that_no_input_reaches():
     artifact = synthesize(plant({"x": None, "y": None}, ["u"], ["-2*x", "u"]), maximize_rate=True, max_condition=10)
     assert 1.98 <= artifact.rate < 2
+
+
+def test_a_cap_that_no_rate_meets_is_told_with_the_floor():
+    # Even at rate 0, x' = 2x + v needs a condition number of (2 + √5)², which is 17.9.
+    with pytest.raises(ccm_synth.NotCertified, match=r"no rate brings the condition number below about 18\b"):
+        synthesize(plant({"x": None, "v": None}, ["u"], ["2*x + v", "u"]), maximize_rate=True, max_condition=10)
