@@ -7,7 +7,7 @@ from ._result import Result
 
 _SAMPLES = 50
 # A signal chatters if it turns round in this share of the steps, by this share of its whole span.
-_TURNING_STEPS = 0.2
+_TURNING_STEPS = 0.05
 _TURNING_SIZE = 0.01
 _MOST_BOUNCES = 20
 
