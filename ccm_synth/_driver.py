@@ -126,9 +126,9 @@ class Driver:
             routes = [("sos" if self.method == "sos" else "grid", grid.candidates)]
         elif self.method == "auto":
             # The grid is the faster on nearly every plant; SOS is for when it does not settle.
-            routes = [("grid", grid.candidates), ("sos", sos.candidates)][
-                : 1 + (sos.size(goal) <= _MOST_FALLBACK_EQUATIONS)
-            ]
+            routes = [("grid", grid.candidates)]
+            if sos.size(goal) <= _MOST_FALLBACK_EQUATIONS:
+                routes.append(("sos", sos.candidates))
         else:
             routes = [(self.method, (sos if self.method == "sos" else grid).candidates)]
         for method, candidates in routes:

@@ -106,30 +106,14 @@ class Reduction:
             # Subdivision needs the derivatives of every function that is left.
             for name in variables([form]) & ring.box.keys():
                 check_slopes(ring, ring.derivative(ring.gens[index], name))
-        signed = {index for index, form in forms.items() if any(node.op == "sign" for node in walk([form]))}
         origins: dict[str, tuple[float, float]] = {}
         for name in self._box:
             group = [index for index, form in forms.items() if name in variables([form])]
-            if not group or signed.intersection(group) or any(variables([forms[index]]) != {name} for index in group):
-                continue
-            if (factors := _single_function(ring, poly, group)) is None:
-                continue
-            function = _substituted(ring.expression(factors[1]), self._replacements)
-            low, at_low = least_value(function, self._box)
-            minus_high, at_high = least_value(Expr("mul", (number(-1), function)), self._box)
-            if not math.isfinite(low + minus_high):
-                continue
-            attained = evaluate([function], at_high)[0] - evaluate([function], at_low)[0]
-            # Loose ends claim more than is needed, so they are used only where subdivision would be too slow.
-            if (
-                attained > (-minus_high - low) * (1 - 1e-11)
-                or len(variables(forms.values()) - origins.keys()) > _FEW_AXES
-            ):
-                poly = factors[0] + ring.gens[group[0]] * factors[2]
-                forms = {index: form for index, form in forms.items() if index not in group} | {
-                    group[0]: variable(name)
-                }
-                box[name], origins[name] = _widened(low, -minus_high), (at_low[name], at_high[name])
+            crowded = len(variables(forms.values()) - origins.keys()) > _FEW_AXES
+            if ends_only := self._at_ends(poly, name, {index: forms[index] for index in group}, accept_loose=crowded):
+                poly, box[name], origins[name] = ends_only
+                forms = {index: form for index, form in forms.items() if index not in group}
+                forms[group[0]] = variable(name)
         affine = {form for index, form in forms.items() if poly.degrees()[index] == 1}
         branched, guards = _branch_on_signs(list(forms.values()), affine)
         box |= dict.fromkeys(guards, (-1.0, 1.0))
@@ -147,6 +131,30 @@ class Reduction:
         moved = poly.compose(*(images.get(index, target.zero) for index in range(len(ring.gens))), ctx=target.context)
         unit, matrix = divmod(moved, target.gens[ENTRY] ** (self._size * (self._size + 1) // 2))
         return BoxInequality(self._name, self._size, target, matrix, unit, axes, ends, list(guards.values()), origins)
+
+    def _at_ends(
+        self, poly: Poly, name: str, group: Mapping[int, Expr], *, accept_loose: bool
+    ) -> tuple[Poly, tuple[float, float], tuple[float, float]] | None:
+        """If `name` acts through one function: poly with that function as the group's first generator, the function's
+        range, and where it takes each end.
+
+        A loose range claims more than is needed, so it is for when subdivision would be too slow. Across a sign it
+        would be very loose.
+        """
+        if variables(group.values()) != {name} or any(node.op == "sign" for node in walk(group.values())):
+            return None
+        if (factors := _single_function(self._ring, poly, list(group))) is None:
+            return None
+        function = _substituted(self._ring.expression(factors[1]), self._replacements)
+        low, at_low = least_value(function, self._box)
+        minus_high, at_high = least_value(Expr("mul", (number(-1), function)), self._box)
+        if not math.isfinite(low + minus_high):
+            return None
+        attained = evaluate([function], at_high)[0] - evaluate([function], at_low)[0]
+        if not accept_loose and attained < (-minus_high - low) * (1 - 1e-11):
+            return None
+        replaced = factors[0] + self._ring.gens[next(iter(group))] * factors[2]
+        return replaced, _widened(low, -minus_high), (at_low[name], at_high[name])
 
     def _bound_generators(self) -> set[int]:
         """Give coordinates to the bounded functions of unbounded arguments, and return the generators left over."""
