@@ -193,3 +193,24 @@ print(*sys.modules)
         [sys.executable, "-c", program], cwd=ROOT, capture_output=True, text=True, check=True
     ).stdout
     assert not {"ccm_synth._search", "cvxpy", "clarabel", "sdpap", "scs", "scipy", "sympy"} & set(loaded.split())
+
+
+@pytest.mark.parametrize(
+    "reach",
+    [("cos(c)*u", "sin(c)*u", "0"), ("cos(c)*u", "sin(c)*u", "v"), ("u + a*v/3", "(2 + b)*v", "u - v")],
+    ids=["a projector", "all minors", "one minor"],
+)
+def test_the_proof_turns_at_the_true_rate_for_each_form_of_the_annihilator(reach):
+    drift = ["b/2 - 2*a", "sin(a)/3 - 3*b", "a/4 - 2*c"]
+    problem = plant(
+        {"a": UNIT, "b": UNIT, "c": [-4, 4]},
+        {name: [-0.2, 0.2] for name in "uv" if name in "".join(reach)},
+        [f"{free} + {driven}" for free, driven in zip(drift, reach, strict=True)],
+        given=[[2, 0.3, 0], [0.3, 1, 0.1], [0, 0.1, 3]],
+        conditions="weak",
+        rate=0.1,
+    )
+    sampled = sampled_extremes(problem, synthesize(problem), 1500)["rate"]
+    synthesize(problem, rate=sampled * 0.97)
+    with pytest.raises(ccm_synth.NotCertified, match="contraction"):
+        synthesize(problem, rate=sampled * (1 + 1e-6))
