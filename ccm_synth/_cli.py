@@ -13,7 +13,8 @@ import click
 import ccm_runtime
 from ccm_runtime import _description
 from ccm_runtime._command import Answer, echo, run
-from ccm_runtime._files import check_outputs, write_atomically
+from ccm_runtime._files import check_outputs
+from ccm_runtime._plot import image_format
 
 from ._driver import METHODS
 from ._errors import NotCertified
@@ -23,7 +24,7 @@ from ._regression import regressions
 from ._report import summary
 from ._search.solvers import SOLVERS
 from ._synthesis import synthesize
-from ._trade_off_plot import plot_format, trade_off_image
+from ._trade_off_plot import FORMATS, save_trade_off
 from ._verification import verify
 
 
@@ -63,7 +64,8 @@ def _synthesis(path: str, output: str | None, check: str | None, plot: str | Non
         raise click.UsageError(
             "--plot draws the search of --maximize-rate; for a simulation, use ccm-run --sim --plot."
         )
-    image_format = None if plot is None else plot_format(plot)
+    if plot is not None:
+        image_format(plot, FORMATS)
     stored = None if check is None else ccm_runtime.load(check)
     if output is None and stored is None:
         output = f"{Path(path).stem}.h5"
@@ -79,9 +81,9 @@ def _synthesis(path: str, output: str | None, check: str | None, plot: str | Non
         output = None
     if output is not None:
         artifact.save(output)
-    if plot is not None and image_format is not None:
+    if plot is not None:
         cap = options["max_condition"] or problem._metric.max_condition
-        write_atomically(plot, trade_off_image(artifact, float(cap or 0), image_format))
+        save_trade_off(artifact, float(cap or 0), plot)
     seconds = time.perf_counter() - start
     result = {"status": "certified", "artifact": output, **_description.facts(artifact), "seconds": seconds}
     rows = [("artifact", output or ""), ("plot", plot or "")]

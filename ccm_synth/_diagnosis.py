@@ -12,7 +12,7 @@ from ._algebra.printing import show_generator
 from ._algebra.samples import sample_box
 from ._driver import Driver, describe
 from ._errors import NotCertified, PlantError, describe_point
-from ._plant.classes import UNMATCHED
+from ._plant.classes import under_weak_conditions
 from ._plant.plant import Plant
 from ._proof.claims import ProofFailure
 from ._search.family import Family, Form
@@ -39,9 +39,7 @@ def diagnose(driver: Driver, form: Form, reason: Exception) -> Exception:
     killing = form.strong and any(column for column in plant.input_columns if any(map(plant.ring.variables, column)))
     failed = conditions.PATH_INTEGRAL if form.with_rho else conditions.CONTRACTION
     advice = []
-    weak = replace(
-        form, strong=False, with_rho=False, roles=[UNMATCHED if r.kind == "extended" else r for r in form.roles]
-    )
+    weak = replace(form, strong=False, with_rho=False, roles=under_weak_conditions(form.roles))
     if form.with_rho and _is_feasible(driver, replace(form, with_rho=False)):
         advice.append("`law: min-norm`, whose conditions can be met at sample points")
     elif form.strong and plant.inputs and _is_feasible(driver, weak):

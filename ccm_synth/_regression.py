@@ -12,7 +12,6 @@ from ccm_runtime._model import CLASSES
 from ccm_runtime._result import Result
 
 from ._algebra.samples import sample_box
-from ._plant.plant import box_of
 
 # The search stops within about 1% of the optimum, at a point that depends on the solver.
 _CONDITION_TOLERANCE = 1.02
@@ -36,7 +35,7 @@ def _guarantees(new: Artifact, stored: Artifact) -> Iterator[str]:
         yield f"the rate fell from {stored.rate:.6g} to {new.rate:.6g}"
     if new.condition_number > stored.condition_number * _CONDITION_TOLERANCE:
         yield f"the condition number rose from {stored.condition_number:.6g} to {new.condition_number:.6g}"
-    for (name, now), before in zip(box_of(new).items(), box_of(stored).values(), strict=True):
+    for (name, now), before in zip(new.region.items(), stored.region.values(), strict=True):
         if now[0] > before[0] or now[1] < before[1]:
             yield f"the region of {name} is [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
     for name, now_class, old_class in zip(new.parameters, new._model.classes, stored._model.classes, strict=True):
@@ -59,7 +58,7 @@ def _tube_per_disturbance(artifact: Artifact) -> list[float]:
 
 def _plant(new: Artifact, stored: Artifact) -> Iterator[str]:
     """A stored artifact says nothing about other dynamics."""
-    points = sample_box(box_of(stored), 64)
+    points = sample_box(stored.region, 64)
     for row, state in enumerate(new.states):
         now, before = (
             evaluate(

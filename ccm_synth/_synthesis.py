@@ -15,7 +15,7 @@ from ._diagnosis import diagnose
 from ._driver import METHODS, Driver
 from ._errors import NotCertified, PlantError
 from ._given import exact_metric, roles_for
-from ._plant.classes import UNMATCHED, Role, classify
+from ._plant.classes import Role, classify, under_weak_conditions
 from ._plant.plant import Plant
 from ._plant.split import split
 from ._problem.metric_spec import checked_cap, checked_degree
@@ -68,7 +68,7 @@ def synthesize(
             )
         roles = [classify(plant, index) for index in range(len(problem.parameters))]
         if spec.conditions == "weak":
-            roles = [UNMATCHED if role.kind == "extended" else role for role in roles]
+            roles = under_weak_conditions(roles)
         driver = Driver(problem, plant, method, solvers, progress)
         # The matrices are small, and idle BLAS threads spin against any other work on the machine.
         with progress.stage("search"), threadpool_limits(1):

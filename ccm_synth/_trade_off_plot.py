@@ -1,22 +1,12 @@
 """The plot of rate against condition number."""
 
-import io
-from pathlib import Path
-
 from ccm_runtime._artifact import Artifact
-from ccm_runtime._errors import InputError
+from ccm_runtime._plot import save_figure
 
-_FORMATS = ("png", "pdf", "svg")
-
-
-def plot_format(path: str) -> str:
-    suffix = Path(path).suffix.lower().lstrip(".") or "png"
-    if suffix not in _FORMATS:
-        raise InputError(f"{path}: a plot's name must end in one of {', '.join('.' + name for name in _FORMATS)}")
-    return suffix
+FORMATS = ("png", "pdf", "svg")
 
 
-def trade_off_image(artifact: Artifact, cap: float, image_format: str) -> bytes:
+def save_trade_off(artifact: Artifact, cap: float, path: str) -> None:
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(6.4, 4.2), layout="constrained")
@@ -31,6 +21,4 @@ def trade_off_image(artifact: Artifact, cap: float, image_format: str) -> bytes:
     axes.set_title(artifact.name, parse_math=False)
     axes.grid(alpha=0.3, which="both")
     axes.legend()
-    image = io.BytesIO()
-    figure.savefig(image, format=image_format, dpi=130)
-    return image.getvalue()
+    save_figure(figure, path, dpi=130)

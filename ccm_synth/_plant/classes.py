@@ -32,6 +32,11 @@ def classify(plant: Plant, index: int) -> Role:
     return next((role for role in _extended_candidates(plant, index) if qualifies(plant, index, role)), UNMATCHED)
 
 
+def under_weak_conditions(roles: Sequence[Role]) -> list[Role]:
+    """Extended matching needs strong conditions."""
+    return [UNMATCHED if role.kind == "extended" else role for role in roles]
+
+
 def qualifies(plant: Plant, index: int, role: Role) -> bool:
     ring, unreached_part = plant.ring, plant.project(plant.parameter_columns[index])
     if role.kind != "extended":

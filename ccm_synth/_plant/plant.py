@@ -35,7 +35,7 @@ class Variables(Protocol):
     def _region(self) -> Region: ...
 
 
-def box_of(owner: Variables) -> Box:
+def _box_of(owner: Variables) -> Box:
     region = owner._region
     names = [*owner.states, *owner.parameters, *owner.inputs, *owner.disturbances]
     ranges = [*region.states, *region.parameters, *region.inputs, *region.disturbances]
@@ -47,7 +47,7 @@ class Plant:
 
     def __init__(self, owner: Variables, model: Model) -> None:
         self.states, self.inputs, self.parameters = owner.states, owner.inputs, owner.parameters
-        self.model, self.box = model, box_of(owner)
+        self.model, self.box = model, _box_of(owner)
         for name, (low, high) in self.box.items():
             usable = max(-low, high) < _WIDEST and high - low > 1 / _WIDEST
             if not usable and (low, high) != (-math.inf, math.inf):
