@@ -26,7 +26,7 @@ import cortex_m7
 import numpy as np
 
 import ccm_runtime
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 # One pass over a run gives the microseconds and the energy of each step.
 Pass = Callable[[], tuple[Array, Array]]

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ccm_runtime import Artifact
-from ccm_runtime._chebyshev import Grid
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
+from ccm_runtime._geodesic.quadrature import Quadrature
 
 Ends = list[tuple[Array, Array, Array]]
 Solver = Callable[[Array], float]
@@ -37,7 +37,7 @@ def tuned(
         return all(abs(solve(p) - 1) <= accuracy for p in arguments[::stride])
 
     for degree, nodes in ((degree, degree + extra) for degree in range(2, 20) for extra in (2, 4)):
-        problem, hessian = _problem(artifact, Grid(degree, nodes), units)
+        problem, hessian = _problem(artifact, Quadrature(degree, nodes), units)
         if accurate(_casadi("sqpmethod", problem, 1e-8, hessian), stride=20):
             break
     sqp, ipopt = (_compiled(plugin, problem, hessian, folder) for plugin in ("sqpmethod", "ipopt"))
@@ -65,7 +65,7 @@ def _one_pass(make: Callable[[], Solver], arguments: list[Array], exact: Array) 
 
 def _speed(artifact: Artifact) -> tuple[Any, Any]:
     """γ_sᵀ M γ_s at one node, and its Hessian, as functions of (γ, γ_s) and θ."""
-    n, dual = len(artifact.states), artifact._dual
+    n, dual = len(artifact.states), artifact._record.dual
     node, theta = casadi.SX.sym("node", 2 * n), casadi.SX.sym("theta", len(artifact.parameters))
     z = (casadi.vertcat(node[:n], theta) - dual.center) / dual.scale
     w = casadi.SX(n, n)
@@ -77,7 +77,7 @@ def _speed(artifact: Artifact) -> tuple[Any, Any]:
     return tuple(casadi.Function(name, [node, theta], [casadi.cse(value)]) for name, value in values.items())
 
 
-def _problem(artifact: Artifact, grid: Grid, units: Array) -> tuple[dict[str, Any], Any]:
+def _problem(artifact: Artifact, grid: Quadrature, units: Array) -> tuple[dict[str, Any], Any]:
     """The program, and its Hessian assembled from those at the nodes."""
     n, (speed, curvature) = len(units), _speed(artifact)
     symbol = (casadi.SX if n * grid.shapes <= FEW_UNKNOWNS else casadi.MX).sym

@@ -2,9 +2,9 @@
 
 from ccm_runtime import InputError
 
-from ._errors import NotCertified
+from ._base.errors import NotCertified
 from ._problem.problem import Problem
-from ._synthesis import synthesize
-from ._verification import verify
+from ._proof.verification import verify
+from ._synthesis.synthesize import synthesize
 
 __all__ = ["InputError", "NotCertified", "Problem", "synthesize", "verify"]

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ccm_runtime._expression import Expr, evaluate, variables
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
+from ccm_runtime._symbolic.expression import Expr, evaluate, variables
 
 from .interval import Interval, enclose
 

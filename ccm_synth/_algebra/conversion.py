@@ -6,8 +6,8 @@ from fractions import Fraction
 
 from flint import arb
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr, fold
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import Expr, fold
 
 from .bisection import Box, enclosure
 from .ring import Poly, Ring, fraction

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from ccm_runtime._expression import Expr, fold
+from ccm_runtime._symbolic.expression import Expr, fold
 
 _LARGEST = Fraction(sys.float_info.max)
 _HALF_PI_ABOVE = np.nextafter(np.pi / 2, 2)

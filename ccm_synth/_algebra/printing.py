@@ -1,6 +1,6 @@
 """Expressions as short text, for messages."""
 
-from ccm_runtime._expression import Expr, fold, variable
+from ccm_runtime._symbolic.expression import Expr, fold, variable
 
 from .ring import Poly, Ring, center_and_scale, function_of, rational
 

@@ -15,8 +15,8 @@ from typing import Any
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import PI, Expr, number, variable
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import PI, Expr, number, variable
 
 from .bisection import Box
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .bisection import Box
 

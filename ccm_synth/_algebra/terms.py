@@ -7,7 +7,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .ring import ENTRY, UNKNOWN, Poly, Ring, fraction
 
@@ -15,7 +15,7 @@ Indices = NDArray[np.int64]
 
 
 @dataclass(frozen=True)
-class Terms:
+class TermTable:
     """Term t is coefficient[t] · monomial[t], in the matrix entry[t] of the unknown[t].
 
     A monomial is a row of `exponents`, whose columns belong to `generators`. Coefficients are correctly rounded.
@@ -39,14 +39,14 @@ class Terms:
         return result.T
 
 
-def tabulate(ring: Ring, poly: Poly) -> Terms:
+def tabulate(ring: Ring, poly: Poly) -> TermTable:
     generators = ring.used(poly)
     kept = {UNKNOWN, ENTRY, *generators}
     narrow = poly.project_to_context(ring.context.drop_gens([i for i in range(len(ring.gens)) if i not in kept]))
     table = np.fromiter(map(int, chain.from_iterable(narrow.monoms())), dtype=np.int64).reshape(-1, len(kept))
     exponents, monomial = np.unique(table[:, 2:], axis=0, return_inverse=True)
     coefficient = np.array([float(fraction(value)) for value in narrow.coeffs()])
-    return Terms(generators, exponents, monomial.ravel(), table[:, ENTRY], table[:, UNKNOWN], coefficient)
+    return TermTable(generators, exponents, monomial.ravel(), table[:, ENTRY], table[:, UNKNOWN], coefficient)
 
 
 def triangle_positions(size: int) -> Indices:

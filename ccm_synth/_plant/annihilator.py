@@ -6,13 +6,13 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from ccm_runtime._expression import evaluate
+from ccm_runtime._symbolic.expression import evaluate
 
 from .._algebra.bisection import find_zero
 from .._algebra.matrices import Matrix, combination, eliminate, identity, inner_products, transpose
 from .._algebra.ring import Poly, Ring
 from .._algebra.samples import sample_box
-from .._errors import PlantError, describe_point
+from .._base.errors import PlantError, describe_point
 
 _MAX_PIVOT_SETS = 2000
 _PIVOT_SETS_TO_PROVE = 3

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import Expr
 
 from .._algebra.matrices import dot
 from .._algebra.null_space import null_space
 from .._algebra.ring import UNKNOWN, Poly
-from .plant import Plant
+from .plant import ExactPlant
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Role:
 UNMATCHED = Role("unmatched")
 
 
-def classify(plant: Plant, index: int) -> Role:
+def classify(plant: ExactPlant, index: int) -> Role:
     """The strongest class that the plant allows. An extended parameter also needs a metric that suits it."""
     if qualifies(plant, index, Role("matched")):
         return Role("matched")
@@ -37,7 +37,7 @@ def under_weak_conditions(roles: Sequence[Role]) -> list[Role]:
     return [UNMATCHED if role.kind == "extended" else role for role in roles]
 
 
-def qualifies(plant: Plant, index: int, role: Role) -> bool:
+def qualifies(plant: ExactPlant, index: int, role: Role) -> bool:
     ring, unreached_part = plant.ring, plant.project(plant.parameter_columns[index])
     if role.kind != "extended":
         return role.kind == "unmatched" or all(map(ring.is_zero, unreached_part))
@@ -50,12 +50,12 @@ def qualifies(plant: Plant, index: int, role: Role) -> bool:
     return not any(map(ring.variables, role.direction)) and all(map(ring.is_zero, residuals))
 
 
-def _response(plant: Plant, direction: Sequence[Poly]) -> list[Poly]:
+def _response(plant: ExactPlant, direction: Sequence[Poly]) -> list[Poly]:
     """B⊥ᵀ(∂f/∂x) b."""
     return plant.project([dot(plant.ring, row, direction) for row in plant.jacobian(plant.drift)])
 
 
-def _extended_candidates(plant: Plant, index: int) -> Iterator[Role]:
+def _extended_candidates(plant: ExactPlant, index: int) -> Iterator[Role]:
     ring, size = plant.ring, len(plant.states)
     unreached_part = plant.project(plant.parameter_columns[index])
     unknown = [ring.gens[UNKNOWN] ** k for k in range(size)]
@@ -71,7 +71,7 @@ def _extended_candidates(plant: Plant, index: int) -> Iterator[Role]:
                     yield Role("extended", sigma, direction)
 
 
-def _quotient(plant: Plant, numerator: Poly, denominator: Poly) -> Poly:
+def _quotient(plant: ExactPlant, numerator: Poly, denominator: Poly) -> Poly:
     """None where the quotient has a pole in the region."""
     ring, common = plant.ring, numerator.gcd(denominator)
     try:

@@ -3,12 +3,12 @@
 import math
 from collections.abc import Sequence
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr, number, walk
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import Expr, number, walk
 
 from .._algebra.bisection import Box, Point, find_negative, find_zero
 from .._algebra.printing import show
-from .._errors import describe_point
+from .._base.errors import describe_point
 
 
 def check_domain(expressions: Sequence[Expr], box: Box) -> None:

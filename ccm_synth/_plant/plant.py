@@ -2,50 +2,36 @@
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr, variables
-from ccm_runtime._model import Model, Region
-from ccm_runtime._parser import check_size
+from ccm_runtime._artifact.model import Model
+from ccm_runtime._artifact.record import Record
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import Expr, variables
+from ccm_runtime._symbolic.parser import check_size
 
 from .._algebra.bisection import Box
 from .._algebra.conversion import convert, ring_for
 from .._algebra.matrices import Matrix, dot, transpose
 from .._algebra.ring import Poly
-from .._errors import PlantError
+from .._base.errors import PlantError
+from .._problem.problem import Problem
 from .annihilator import annihilator
 from .domain import check_domain
 
 _WIDEST = 1e100
 
 
-class Variables(Protocol):
-    """What a problem and an artifact have in common."""
-
-    @property
-    def states(self) -> list[str]: ...
-    @property
-    def inputs(self) -> list[str]: ...
-    @property
-    def parameters(self) -> list[str]: ...
-    @property
-    def disturbances(self) -> list[str]: ...
-    @property
-    def _region(self) -> Region: ...
-
-
-def _box_of(owner: Variables) -> Box:
-    region = owner._region
+def _box_of(owner: Problem | Record) -> Box:
+    region = owner.region if isinstance(owner, Record) else owner._region
     names = [*owner.states, *owner.parameters, *owner.inputs, *owner.disturbances]
     ranges = [*region.states, *region.parameters, *region.inputs, *region.disturbances]
     return {name: (float(low), float(high)) for name, (low, high) in zip(names, ranges, strict=True)}
 
 
-class Plant:
+class ExactPlant:
     """f and the columns of B, Δ and B_w as ring elements, with B⊥'s columns as the rows of `unreached`."""
 
-    def __init__(self, owner: Variables, model: Model) -> None:
+    def __init__(self, owner: Problem | Record, model: Model) -> None:
         self.states, self.inputs, self.parameters = owner.states, owner.inputs, owner.parameters
         self.model, self.box = model, _box_of(owner)
         for name, (low, high) in self.box.items():

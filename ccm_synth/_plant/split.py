@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr, fold, number
-from ccm_runtime._model import Model
-from ccm_runtime._parser import combine
+from ccm_runtime._artifact.model import Model
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import Expr, fold, number
+from ccm_runtime._symbolic.parser import combine
 
 from .._algebra.printing import show
-from .._errors import PlantError
+from .._base.errors import PlantError
 
 # The coefficient of each input, parameter and disturbance; the rest stands under _REST.
 Affine = dict[str, Expr]

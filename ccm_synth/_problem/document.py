@@ -10,7 +10,7 @@ from typing import Any
 
 import yaml
 
-from ccm_runtime._errors import InputError
+from ccm_runtime._base.errors import InputError
 
 MAX_DEPTH = 10
 MAX_VALUES = 20_000

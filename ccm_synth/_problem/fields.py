@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
-from ccm_runtime._errors import suggest
-from ccm_runtime._expression import Expr, variable, variables
-from ccm_runtime._parser import canonical_name, constant_value, is_name, parse
+from ccm_runtime._base.errors import suggest
+from ccm_runtime._symbolic.expression import Expr, variable, variables
+from ccm_runtime._symbolic.parser import canonical_name, constant_value, is_name, parse
 
 from .document import Source
 

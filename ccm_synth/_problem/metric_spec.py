@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import Expr, variable
-from ccm_runtime._settings import scalar
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._base.numbers import scalar
+from ccm_runtime._symbolic.expression import Expr, variable
 
 from .fields import Fields, listed
 

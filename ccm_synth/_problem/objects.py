@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ccm_runtime._errors import InputError
-from ccm_runtime._expression import FUNCTIONS
-from ccm_runtime._parser import MAX_LENGTH, MAX_NESTING
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import FUNCTIONS
+from ccm_runtime._symbolic.parser import MAX_LENGTH, MAX_NESTING
 
 from .document import MAX_DEPTH, Key, Source
 

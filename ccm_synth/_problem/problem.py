@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ccm_runtime._expression import Expr, variable
-from ccm_runtime._model import Region
-from ccm_runtime._settings import ControllerSettings, SimulationSettings
-from ccm_runtime._text import read_text
+from ccm_runtime._artifact.model import Region
+from ccm_runtime._artifact.settings import ControllerSettings, SimulationSettings
+from ccm_runtime._base.text import read_text
+from ccm_runtime._symbolic.expression import Expr, variable
 
 from .document import Source, read_yaml
 from .fields import Fields

@@ -4,8 +4,8 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from ccm_runtime._expression import Expr, variable, variables
-from ccm_runtime._settings import TIME, ControllerSettings, Settings, SimulationSettings, updated
+from ccm_runtime._artifact.settings import TIME, ControllerSettings, Settings, SimulationSettings, updated
+from ccm_runtime._symbolic.expression import Expr, variable, variables
 
 from .fields import Fields, listed
 

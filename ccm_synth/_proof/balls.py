@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .._algebra.interval import Interval, enclose
 from .._algebra.ring import ENTRY, Poly, Ring

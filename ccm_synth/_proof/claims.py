@@ -5,21 +5,21 @@ from fractions import Fraction
 
 import numpy as np
 
-from ccm_runtime._artifact import Artifact
-from ccm_runtime._errors import InputError
-from ccm_runtime._polynomial import Polynomial
+from ccm_runtime._artifact.polynomial import Polynomial
+from ccm_runtime._artifact.record import Record
+from ccm_runtime._base.errors import InputError
 
-from .. import _conditions as conditions
 from .._algebra.bisection import Point
 from .._algebra.conversion import MAX_TOTAL_DEGREE
 from .._algebra.matrices import Matrix
 from .._algebra.printing import show_generator
 from .._algebra.ring import Poly, Ring, rational
-from .._errors import NotCertified, describe_point
+from .._base.errors import NotCertified, describe_point
+from .._base.progress import Progress
 from .._plant.classes import Role, qualifies
-from .._plant.plant import Plant
-from .._progress import Progress
-from .._reduction import Reduction, check_slopes
+from .._plant.plant import ExactPlant
+from . import conditions
+from .reduction import Reduction, check_slopes
 from .subdivision import prove_definite
 
 _MOST_CANCELLATION = 1e9
@@ -38,18 +38,18 @@ class ProofFailure(NotCertified):
         self.condition, self.point = condition, point
 
 
-def prove(artifact: Artifact, progress: Progress) -> dict[str, int]:
+def prove(record: Record, progress: Progress) -> dict[str, int]:
     """Return the number of cells that each inequality took, or raise ProofFailure."""
     try:
-        plant = Plant(artifact, artifact._model)
+        plant = ExactPlant(record, record.model)
         if len(plant.unreached) + len(plant.inputs) < len(plant.states):
             raise ProofFailure("no basis was found for the directions that the inputs do not reach")
-        roles = _roles(plant, artifact)
-        dual = _exact_matrix(plant, artifact._dual, "W")
-        check_equalities(plant, roles, dual, strong=artifact._certificate.conditions == "strong")
+        roles = _roles(plant, record)
+        dual = _exact_matrix(plant, record.dual, "W")
+        check_equalities(plant, roles, dual, strong=record.certificate.conditions == "strong")
         return {
             inequality.name: prove_inequality(plant, inequality, progress)
-            for inequality in _inequalities(plant, roles, dual, artifact)
+            for inequality in _inequalities(plant, roles, dual, record)
         }
     except InputError as error:
         raise ProofFailure(str(error)) from None
@@ -57,7 +57,7 @@ def prove(artifact: Artifact, progress: Progress) -> dict[str, int]:
         raise ProofFailure("the conditions hold numbers beyond 1e308") from None
 
 
-def check_equalities(plant: Plant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> None:
+def check_equalities(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> None:
     for equality in conditions.equalities(plant, roles, dual, strong=strong):
         if not holds(plant.ring, equality):
             raise ProofFailure(f"{equality.name} does not hold", equality.name)
@@ -69,7 +69,7 @@ def holds(ring: Ring, equality: conditions.Equality) -> bool:
     return ring.is_zero(stacked)
 
 
-def bounded(plant: Plant, inequality: conditions.Inequality, *, with_unit: bool) -> Reduction:
+def bounded(plant: ExactPlant, inequality: conditions.Inequality, *, with_unit: bool) -> Reduction:
     """The reduction of an inequality whose unbounded terms are shown to vanish."""
     reduction = Reduction(plant.ring, inequality, with_unit=with_unit)
     if not plant.ring.is_zero(reduction.unbounded):
@@ -82,7 +82,7 @@ def bounded(plant: Plant, inequality: conditions.Inequality, *, with_unit: bool)
     return reduction
 
 
-def prove_inequality(plant: Plant, inequality: conditions.Inequality, progress: Progress) -> int:
+def prove_inequality(plant: ExactPlant, inequality: conditions.Inequality, progress: Progress) -> int:
     if not inequality.matrix:
         return 0
     on_box = bounded(plant, inequality, with_unit=False).on_box()
@@ -94,9 +94,9 @@ def prove_inequality(plant: Plant, inequality: conditions.Inequality, progress: 
     raise ProofFailure(f"{inequality.name} {verdict} {describe_point(place)}", inequality.name, place)
 
 
-def _roles(plant: Plant, artifact: Artifact) -> list[Role]:
-    model, roles = artifact._model, []
-    for index, (name, kind) in enumerate(zip(artifact.parameters, model.classes, strict=True)):
+def _roles(plant: ExactPlant, record: Record) -> list[Role]:
+    model, roles = record.model, []
+    for index, (name, kind) in enumerate(zip(record.parameters, model.classes, strict=True)):
         sigma, *direction = plant.exact([model.sigma[index], *model.directions[index]])
         roles.append(Role(kind, sigma, direction))
         if not qualifies(plant, index, roles[-1]) or (kind != "extended" and any([sigma, *direction])):
@@ -104,7 +104,7 @@ def _roles(plant: Plant, artifact: Artifact) -> list[Role]:
     return roles
 
 
-def _exact_matrix(plant: Plant, stored: Polynomial, label: str) -> Matrix:
+def _exact_matrix(plant: ExactPlant, stored: Polynomial, label: str) -> Matrix:
     """The stored polynomial in the ring, once the runtime's doubles are shown to be its own."""
     ring = plant.ring
     exact = stored.exact if stored.exact.ndim == 3 else stored.exact.reshape(-1, 1, 1)
@@ -133,7 +133,7 @@ def _exact_matrix(plant: Plant, stored: Polynomial, label: str) -> Matrix:
     ]
 
 
-def _check_rounding(plant: Plant, stored: Polynomial, label: str) -> None:
+def _check_rounding(plant: ExactPlant, stored: Polynomial, label: str) -> None:
     """Refuse terms that cancel so heavily that the runtime's doubles would not give the proved polynomial."""
     ends = np.array([plant.box[name] for name in [*plant.states, *plant.parameters]])
     ends[np.isinf(ends[:, 0])] = -1, 1
@@ -146,9 +146,9 @@ def _check_rounding(plant: Plant, stored: Polynomial, label: str) -> None:
 
 
 def _inequalities(
-    plant: Plant, roles: Sequence[Role], dual: Matrix, artifact: Artifact
+    plant: ExactPlant, roles: Sequence[Role], dual: Matrix, record: Record
 ) -> Iterator[conditions.Inequality]:
-    ring, certificate = plant.ring, artifact._certificate
+    ring, certificate = plant.ring, record.certificate
     strong = certificate.conditions == "strong"
     if not (certificate.rate > 0 and certificate.bounds[0] > 0):
         raise ProofFailure("the rate and the lower bound on W must be positive")
@@ -158,13 +158,13 @@ def _inequalities(
     yield conditions.contraction(plant, roles, dual, certificate.rate, lower, strong=strong)
     for index, bound in enumerate(certificate.diagonal_bounds):
         yield conditions.diagonal_bound(plant, dual, index, ring.constant(bound))
-    if artifact.disturbances:
+    if record.disturbances:
         if not (certificate.disturbance_gain or 0) > 0:
             raise ProofFailure("the disturbance gain must be positive")
         yield conditions.disturbance_bound(plant, dual, ring.constant(Fraction(certificate.disturbance_gain or 0) ** 2))
-    if artifact._rho is not None:
+    if record.rho is not None:
         if not strong:
             raise ProofFailure("the path-integral law needs strong conditions")
-        rho = _exact_matrix(plant, artifact._rho, "ρ")[0][0]
+        rho = _exact_matrix(plant, record.rho, "ρ")[0][0]
         yield conditions.positive_rho(rho, ring.one)
         yield conditions.path_integral(plant, roles, dual, certificate.rate, rho)

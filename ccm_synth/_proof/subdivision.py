@@ -15,11 +15,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .._algebra.interval import Interval, enclose
-from .._reduction import BoxInequality
 from .balls import Balls, MatrixFunctions
+from .reduction import BoxInequality
 
 MAX_CELLS = 4_000_000
 _NARROWEST = 2.0**-40

@@ -7,17 +7,17 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
-from .. import _conditions as conditions
 from .._algebra.matrices import Matrix
 from .._algebra.null_space import Vector, null_space
 from .._algebra.ring import UNKNOWN, Poly, rational
 from .._algebra.terms import triangle_positions
-from .._errors import PlantError
+from .._base.errors import PlantError
 from .._plant.classes import Role
-from .._plant.plant import Plant
-from .._reduction import Reduction, check_slopes
+from .._plant.plant import ExactPlant
+from .._proof import conditions
+from .._proof.reduction import Reduction, check_slopes
 
 MAX_UNKNOWNS = 6000
 _RHO_DEGREE = 2
@@ -45,7 +45,7 @@ class Form:
 class Family:
     """W and ρ as tagged polynomials. `culprits` are the generators whose terms had to vanish, affine ones or not."""
 
-    def __init__(self, plant: Plant, form: Form) -> None:
+    def __init__(self, plant: ExactPlant, form: Form) -> None:
         self.plant, self.form = plant, form
         self.culprits: set[int] = set()
         self.nonlinear_culprits: set[int] = set()

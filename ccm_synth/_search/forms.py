@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations, islice
 
-from .. import _conditions as conditions
 from .._algebra.matrices import outer_sum
 from .._algebra.ring import UNKNOWN
-from .._errors import PlantError
+from .._base.errors import PlantError
 from .._plant.classes import UNMATCHED, Role
-from .._plant.plant import Plant
+from .._plant.plant import ExactPlant
 from .._problem.metric_spec import MetricSpec
+from .._proof import conditions
 from .family import Form
 
 _AUTOMATIC_DEGREES = (0, 2, 4, 6)
@@ -18,7 +18,7 @@ _MOST_AUTOMATIC_UNKNOWNS = 1600
 _MOST_DEMOTIONS = 16
 
 
-def ladders(plant: Plant, roles: Sequence[Role], spec: MetricSpec, *, with_rho: bool) -> Iterator[list[Form]]:
+def ladders(plant: ExactPlant, roles: Sequence[Role], spec: MetricSpec, *, with_rho: bool) -> Iterator[list[Form]]:
     """Lists of forms of rising degree, the most desirable list first."""
     tube = [plant.states.index(name) for name in spec.tube]
     for demoted in _demotions(roles):
@@ -39,7 +39,7 @@ def _demotions(roles: Sequence[Role]) -> Iterator[list[Role]]:
         yield [UNMATCHED if index in subset else role for index, role in enumerate(roles)]
 
 
-def _variable_sets(plant: Plant, form: Form, spec: MetricSpec) -> list[tuple[str, ...]]:
+def _variable_sets(plant: ExactPlant, form: Form, spec: MetricSpec) -> list[tuple[str, ...]]:
     if spec.degree == 0:
         return [()]
     if spec.depends_on is not None:

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .._algebra.bisection import Point
 from .._algebra.terms import triangle_positions
-from .._progress import Progress
+from .._base.progress import Progress
 from .family import LOWER, ONE, UPPER
 from .program import Goal, Program, Scan
 from .sampling import Sampled, lattice
@@ -27,7 +27,7 @@ _LEAST_MARGIN = 1e-7
 _PATIENCE = 6
 
 
-class Grid:
+class GridSearch:
     def __init__(self, program: Program, solvers: Solvers, progress: Progress) -> None:
         self.program, self._solvers, self._progress = program, solvers, progress
         self._points = [np.zeros((0, len(sampled.source.names))) for sampled in program.inequalities]

@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ccm_runtime._model import Certificate
+from ccm_runtime._artifact.model import Certificate
 
-from .. import _conditions as conditions
 from .._algebra.bisection import Point
 from .._algebra.matrices import Matrix
 from .._algebra.samples import sample_box
-from .._plant.plant import Plant
-from .._progress import Progress
+from .._base.progress import Progress
+from .._plant.plant import ExactPlant
+from .._proof import conditions
 from .._proof.claims import bounded, prove_inequality
 from .sampling import Sampled
 from .scaling import matrix_values
@@ -23,17 +23,17 @@ _ONLY_ONE = np.ones(1)
 Failures = Mapping[str, Sequence[Point]]
 
 
-def least_margin(plant: Plant, inequality: conditions.Inequality, failures: Failures) -> float:
+def least_margin(plant: ExactPlant, inequality: conditions.Inequality, failures: Failures) -> float:
     sampled = Sampled(bounded(plant, inequality, with_unit=True).on_box())
     hints = [sampled.near(place) for place in failures.get(inequality.name, ())]
     return float(sampled.weakest(_ONLY_ONE, 10, np.vstack(hints) if hints else None)[1][0])
 
 
-def require_definite(plant: Plant, dual: Matrix, progress: Progress) -> None:
+def require_definite(plant: ExactPlant, dual: Matrix, progress: Progress) -> None:
     prove_inequality(plant, conditions.Inequality("positive definiteness of W", dual, dual), progress)
 
 
-def measure(plant: Plant, dual: Matrix, rate: float, kind: str, failures: Failures) -> Certificate:
+def measure(plant: ExactPlant, dual: Matrix, rate: float, kind: str, failures: Failures) -> Certificate:
     """A margin is relative to the claim, so one guess at each bound and its margin give the true value."""
     ring, points = plant.ring, sample_box(plant.box, 16)
     diagonal = np.abs(np.diagonal(matrix_values(plant, dual, points), axis1=1, axis2=2)).max(axis=0)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
-from .. import _conditions as conditions
 from .._algebra.terms import Indices
+from .._proof import conditions
 from .._proof.claims import bounded
 from .family import FIRST_COEFFICIENT, LOWER, ONE, TYPICAL_RHO, UPPER, Family
 from .sampling import Sampled

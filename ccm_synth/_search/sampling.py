@@ -8,13 +8,13 @@ from itertools import product
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._expression import evaluate
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
+from ccm_runtime._symbolic.expression import evaluate
 
 from .._algebra.bisection import Point
 from .._algebra.ring import ENTRY
 from .._algebra.terms import tabulate, triangle_positions
-from .._reduction import BoxInequality
+from .._proof.reduction import BoxInequality
 
 _SCAN_POINTS = 5000
 _POLISH_STEPS = 7

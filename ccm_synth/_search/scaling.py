@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ccm_runtime._expression import evaluate
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
+from ccm_runtime._symbolic.expression import evaluate
 
 from .._algebra.matrices import Matrix
 from .._algebra.samples import sample_box
 from .._algebra.terms import tabulate
-from .._plant.plant import Plant
+from .._plant.plant import ExactPlant
 from .family import FIRST_COEFFICIENT, LOWER, TUBE, TYPICAL_RHO, UPPER, Family
 
 _SAMPLES = 32
 
 
-def matrix_values(plant: Plant, matrix: Matrix, points: dict[str, Array]) -> Array:
+def matrix_values(plant: ExactPlant, matrix: Matrix, points: dict[str, Array]) -> Array:
     """Shape (points, rows, states)."""
     count = len(points[plant.states[0]])
     values = evaluate([plant.ring.expression(entry) for row in matrix for entry in row], points)
@@ -22,7 +22,7 @@ def matrix_values(plant: Plant, matrix: Matrix, points: dict[str, Array]) -> Arr
     return np.nan_to_num(np.moveaxis(table, 2, 0), posinf=0, neginf=0)
 
 
-def jacobian_values(plant: Plant, points: dict[str, Array]) -> Array:
+def jacobian_values(plant: ExactPlant, points: dict[str, Array]) -> Array:
     """∂(f − Σ Δ_i θ_i)/∂x at each point."""
     result = matrix_values(plant, plant.jacobian(plant.drift), points)
     for name, column in zip(plant.parameters, plant.parameter_columns, strict=True):
@@ -30,7 +30,7 @@ def jacobian_values(plant: Plant, points: dict[str, Array]) -> Array:
     return result
 
 
-def balanced_spreads(plant: Plant, rate: float) -> Array:
+def balanced_spreads(plant: ExactPlant, rate: float) -> Array:
     """A guess at each √W_ii: units in which the couplings that inputs cannot cancel are all near the rate."""
     size, points = len(plant.states), sample_box(plant.box, _SAMPLES)
     coupling = np.abs(jacobian_values(plant, points)).mean(axis=0)

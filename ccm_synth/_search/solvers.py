@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ccm_runtime._errors import InputError, suggest
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.errors import InputError, suggest
+from ccm_runtime._base.numbers import Array
 
-from .._progress import Progress
+from .._base.progress import Progress
 from .isolation import run_sdpa
 
 # Each solver's module, and the package that provides it.

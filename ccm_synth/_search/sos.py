@@ -10,11 +10,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
-from .._conditions import STRICT
-from .._progress import Progress
-from .grid import Grid
+from .._base.progress import Progress
+from .._proof.conditions import STRICT
+from .grid import GridSearch
 from .moments import box_multipliers, moment_matrices
 from .program import Goal
 from .sampling import lattice
@@ -33,7 +33,7 @@ _CHEAP_MARGIN = 1.5e-3
 class SumOfSquares:
     """Uses a coarse grid's optimum for the scaling, and as a yardstick for its own."""
 
-    def __init__(self, grid: Grid, solvers: Solvers, progress: Progress) -> None:
+    def __init__(self, grid: GridSearch, solvers: Solvers, progress: Progress) -> None:
         self._grid, self._program, self._solvers, self._progress = grid, grid.program, solvers, progress
 
     def candidates(self, goal: Goal) -> Iterator[Array]:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .sampling import lattice
 

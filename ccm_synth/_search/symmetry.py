@@ -14,7 +14,7 @@ from operator import xor
 import numpy as np
 from numpy.typing import NDArray
 
-from ccm_runtime._polynomial import Array
+from ccm_runtime._base.numbers import Array
 
 from .._algebra.conversion import convert
 from .._algebra.ring import EVEN, ODD, Poly, center_and_scale

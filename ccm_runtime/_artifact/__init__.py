@@ -1,0 +1,1 @@
+"""The artifact's data and its HDF5 form."""

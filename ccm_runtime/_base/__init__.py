@@ -1,0 +1,1 @@
+"""Errors, text, files, numbers and the console. No control theory."""

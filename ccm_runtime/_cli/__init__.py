@@ -1,0 +1,5 @@
+"""The command ccm-run."""
+
+from .command import main
+
+__all__ = ["main"]

@@ -1,0 +1,1 @@
+"""References, laws, adaptation, limits and tubes, in NumPy."""

@@ -1,0 +1,1 @@
+"""The shortest path in the metric."""

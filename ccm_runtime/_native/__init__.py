@@ -1,0 +1,1 @@
+"""The C kernel, its generated model and its builds."""

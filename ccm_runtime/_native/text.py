@@ -1,0 +1,84 @@
+"""Numbers, tables, programs and users' text as C source. No character of a user's can end a comment or a string."""
+
+import math
+import re
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._symbolic.tape import Tape
+
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+
+
+def literal(value: float) -> str:
+    if math.isnan(value):
+        return "NAN"
+    return repr(value) if math.isfinite(value) else "HUGE_VAL" if value > 0 else "-HUGE_VAL"
+
+
+def comment_text(text: str) -> str:
+    """One line of harmless ASCII."""
+    return re.sub(r"[^A-Za-z0-9 _.,:;()'+=-]", lambda match: f"<U+{ord(match[0]):04X}>", " ".join(text.split())[:400])
+
+
+def string(text: str) -> str:
+    """Underscores are escaped too, so that no name in it is taken for a symbol that needs the prefix."""
+    plain = set(b"abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789,")
+    return '"' + "".join(chr(byte) if byte in plain else f"\\{byte:03o}" for byte in text.encode()) + '"'
+
+
+def initializer(values: Any) -> str:
+    """An axis of length 0 gets one slot, as CCM_SLOTS gives it."""
+    array = _slotted(values)
+    if array.ndim == 1:
+        items = ", ".join(map(literal, array.tolist()))
+        return "{" + (items if len(items) < 80 else "\n    ".join(["", *textwrap.wrap(items, 112)])) + "}"
+    return "{\n    " + ",\n    ".join(map(initializer, array)) + "}"
+
+
+def table(name: str, values: Any, c_type: str = "double") -> str:
+    array = _slotted(np.asarray(values, dtype=float if c_type == "double" else int))
+    return f"static const {c_type} {name}{''.join(f'[{size}]' for size in array.shape)} = {initializer(array)};"
+
+
+def function(name: str, tape: Tape, inputs: dict[str, int | None], outputs: dict[str, list[int]]) -> str:
+    """The tape as a function. Inputs have a length (None for one number) and outputs a shape, in the tape's order."""
+    values = dict(
+        enumerate(cell for key, size in inputs.items() for cell in _cells(key, () if size is None else [size]))
+    )
+    values |= {slot: f"({literal(value)})" if value < 0 else literal(value) for slot, value in tape.constants.items()}
+    declarations = [f"double {key}" if size is None else f"const double *{key}" for key, size in inputs.items()]
+    declarations += [
+        f"double *{key}" if len(shape) == 1 else f"double (*{key})[{shape[1]}]" for key, shape in outputs.items()
+    ]
+    lines = [" ".join(f"(void){key};" for key in (*inputs, *outputs))]
+    for slot, op, arguments in tape.operations:
+        values[slot] = f"v{slot}"
+        operation = _operation(op, [values[argument] for argument in arguments], tape.constants.get(arguments[-1]))
+        lines.append(f"const double v{slot} = {operation};")
+    cells = [cell for key, shape in outputs.items() for cell in _cells(key, shape)]
+    lines += [f"{cell} = {values[slot]};" for cell, slot in zip(cells, tape.results, strict=True)]
+    return f"static inline void {name}({', '.join(declarations)})\n{{\n    " + "\n    ".join(lines) + "\n}"
+
+
+def _slotted(values: Any) -> Any:
+    array = np.asarray(values)
+    return array if array.size else np.zeros([max(size, 1) for size in array.shape], dtype=array.dtype)
+
+
+def _cells(name: str, shape: Sequence[int]) -> list[str]:
+    return [name + "".join(f"[{i}]" for i in index) for index in np.ndindex(*shape)]
+
+
+def _operation(op: str, arguments: list[str], last_constant: float | None) -> str:
+    a = arguments[0]
+    if op in _INFIX:
+        return f"{a} {_INFIX[op]} {arguments[1]}"
+    if op == "sign":
+        return f"{a} > 0 ? 1.0 : {a} < 0 ? -1.0 : {a}"
+    if op == "pow" and last_constant in range(2, 9):
+        return " * ".join([a] * round(last_constant or 0))
+    return f"{'fabs' if op == 'abs' else op}({', '.join(arguments)})"

@@ -1,0 +1,1 @@
+"""The sampled-data loop, and what a run shows."""

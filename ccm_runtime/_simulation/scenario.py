@@ -1,0 +1,78 @@
+"""One simulated run's start, true parameters and clock, with the defaults filled in."""
+
+import logging
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._artifact.scales import state_spans
+from .._artifact.settings import updated
+from .._base.errors import InputError
+from .._base.numbers import Array
+from .._base.ranges import middle
+from .._control.design import Design, check_reference
+from .._control.dynamics import dynamics_of
+from .._control.reference import make_reference
+from .timing import default_period, substeps
+
+MAX_VALUES = 200_000_000
+_log = logging.getLogger("ccm_runtime")
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    design: Design
+    x0: Array
+    theta: Array
+    duration: float
+    dt: float
+    substeps: int
+
+    @property
+    def steps(self) -> int:
+        """The last one is shorter, if dt does not divide the duration."""
+        return max(1, math.ceil(self.duration / self.dt * (1 - 1e-12)))
+
+
+def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = False) -> Scenario:
+    """From the keys of `simulation`. One that is None keeps its default.
+
+    With `planned`, a planner may replace the default reference, which then need not be feasible.
+    """
+    record = design.record
+    given = {key: value for key, value in keys.items() if value is not None}
+    if "reference" in given:
+        design = replace(design, reference=make_reference(record, given.pop("reference")))
+    chosen = updated(record.simulation, given, record.states, record.parameters)
+    if "initial_estimates" in given:
+        design = replace(design, initial_estimates=np.asarray(chosen.initial_estimates))
+    duration = ("duration" in given and chosen.duration) or design.duration
+    try:
+        check_reference(design, duration)
+    except InputError as error:
+        if not planned or keys.get("reference") is not None:
+            raise
+        _log.warning("%s; pass each step its x_d, or export with another reference", error)
+    theta = middle(record.region.parameters) if chosen.true_parameters is None else chosen.true_parameters
+    x0 = _nearby_start(design) if chosen.x0 is None else chosen.x0
+    most_steps = MAX_VALUES // (2 * len(x0) + 3 + len(dynamics_of(record).arguments[len(x0) :]))
+    dt = chosen.dt
+    if dt is None:
+        dt = default_period(design, x0, duration)
+    if duration / dt > most_steps:
+        raise InputError(
+            f"a duration of {duration:g} at dt = {dt:g} takes {duration / dt:.3g} steps, over the limit of "
+            f"{most_steps:,} for this plant; shorten the duration or raise dt"
+        )
+    dt = min(dt, duration)
+    return Scenario(design, x0, theta, duration, dt, substeps(design, x0, theta, duration, dt))
+
+
+def _nearby_start(design: Design) -> Array:
+    """A tenth of each span away from the reference, towards the middle of the region."""
+    x_d = design.reference.at(design.reference.start, design.initial_estimates)[0]
+    side = np.where(x_d > middle(design.record.region.states), -0.1, 0.1)
+    return x_d + side * state_spans(design.record)

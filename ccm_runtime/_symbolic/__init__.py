@@ -1,0 +1,1 @@
+"""Text to expression graphs, and those to programs."""

@@ -1,0 +1,5 @@
+"""The command ccm-synth."""
+
+from .command import main
+
+__all__ = ["main"]

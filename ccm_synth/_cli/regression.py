@@ -1,0 +1,98 @@
+"""Whether a new artifact is worse than a stored one. Solvers differ in coefficients, so guarantees are compared."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+import ccm_runtime
+from ccm_runtime._api.simulation import Result
+from ccm_runtime._artifact.model import CLASSES
+from ccm_runtime._artifact.record import Record
+from ccm_runtime._base.errors import InputError
+from ccm_runtime._symbolic.expression import evaluate
+
+from .._algebra.samples import sample_box
+
+# The search stops within about 1% of the optimum, at a point that depends on the solver.
+_CONDITION_TOLERANCE = 1.02
+_MAXIMISED_RATE_TOLERANCE = 0.98
+# Tubes and runs are not what the search optimises, so equally good metrics differ more in them.
+_TUBE_TOLERANCE = 1.25
+_PEAK_TOLERANCE = 1.25
+_FINAL_TOLERANCE = 2.0
+_SETTLED = 1e-2
+
+
+def regressions(new: Record, stored: Record) -> list[str]:
+    for kind in ("states", "inputs", "parameters", "disturbances"):
+        if getattr(new, kind) != getattr(stored, kind):
+            return [f"the {kind} are {getattr(new, kind)}, but were {getattr(stored, kind)}"]
+    return [*_guarantees(new, stored), *_plant(new, stored), *_closed_loop(new, stored)]
+
+
+def _guarantees(new: Record, stored: Record) -> Iterator[str]:
+    if new.rate < stored.rate * (_MAXIMISED_RATE_TOLERANCE if "trade_off" in new.provenance else 1):
+        yield f"the rate fell from {stored.rate:.6g} to {new.rate:.6g}"
+    if new.condition_number > stored.condition_number * _CONDITION_TOLERANCE:
+        yield f"the condition number rose from {stored.condition_number:.6g} to {new.condition_number:.6g}"
+    for (name, now), before in zip(new.ranges.items(), stored.ranges.values(), strict=True):
+        if now[0] > before[0] or now[1] < before[1]:
+            yield f"the region of {name} is [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
+    for name, now_class, old_class in zip(new.parameters, new.model.classes, stored.model.classes, strict=True):
+        if CLASSES.index(now_class) > CLASSES.index(old_class):
+            yield f"{name} is {now_class}, but was {old_class}"
+    if stored.rho is not None and new.rho is None:
+        yield "the path-integral law is no longer proved"
+    if new.disturbances:
+        for name, width, old_width in zip(
+            new.states, _tube_per_disturbance(new), _tube_per_disturbance(stored), strict=True
+        ):
+            if width > old_width * _TUBE_TOLERANCE:
+                yield f"the tube's half-width for {name} is {width / old_width:.2f} times what it was"
+
+
+def _tube_per_disturbance(record: Record) -> list[float]:
+    certificate = record.certificate
+    return list((certificate.disturbance_gain or np.inf) * np.sqrt(certificate.diagonal_bounds) / certificate.rate)
+
+
+def _plant(new: Record, stored: Record) -> Iterator[str]:
+    """A stored artifact says nothing about other dynamics."""
+    points = sample_box(stored.ranges, 64)
+    for row, state in enumerate(new.states):
+        now, before = (
+            evaluate(
+                [column[row] for column in (m.drift, *m.input_columns, *m.parameter_columns, *m.disturbance_columns)],
+                points,
+            )
+            for m in (new.model, stored.model)
+        )
+        if not all(
+            np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.max(np.abs(b))) for a, b in zip(now, before, strict=True)
+        ):
+            yield f"the equation for {state} is not the one that the stored artifact was proved for"
+
+
+def _closed_loop(new: Record, stored: Record) -> Iterator[str]:
+    """Each artifact runs the scenario that is stored with it."""
+    if stored.simulation.x0 is None or new.simulation.x0 is None:
+        return
+    before = _completed_run(stored)
+    if before is None:
+        return
+    now = _completed_run(new)
+    if now is None:
+        yield "the simulation diverges or is refused, but completed before"
+        return
+    if now.peak_error > before.peak_error * _PEAK_TOLERANCE:
+        yield f"the simulation's peak error rose from {before.peak_error:.4g} to {now.peak_error:.4g}"
+    if now.final_error > max(before.final_error * _FINAL_TOLERANCE, before.peak_error * _SETTLED):
+        yield f"the simulation's final error rose from {before.final_error:.4g} to {now.final_error:.4g}"
+
+
+def _completed_run(record: Record) -> Result | None:
+    try:
+        result = ccm_runtime.simulate(ccm_runtime.Controller(ccm_runtime.Artifact(record)))
+    except InputError:
+        return None
+    return result if result.outcome == "completed" else None

@@ -1,0 +1,133 @@
+"""The conditions on the dual metric, written once.
+
+They are linear in the claim. The search passes a claim whose coefficients are tagged unknowns and gets linear maps;
+the proof passes the artifact's numbers and gets the matrices to check.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from .._algebra.matrices import Matrix, combination, congruence, dot, identity, inner_products, outer_sum, transpose
+from .._algebra.ring import Poly
+from .._plant.classes import Role
+from .._plant.plant import ExactPlant
+
+LOWER, UPPER = "the lower bound on W", "the upper bound on W"
+CONTRACTION, PATH_INTEGRAL = "the contraction condition", "the path-integral condition"
+RHO, DISTURBANCE = "the condition ρ ≥ 0", "the bound on the disturbance gain"
+# These must hold as asked. For the others a small shortfall only moves a bound, which can be measured afterwards.
+STRICT = (CONTRACTION, PATH_INTEGRAL, RHO)
+
+
+@dataclass(frozen=True)
+class Equality:
+    """Each entry must be zero at every point."""
+
+    name: str
+    entries: Sequence[Poly]
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """`matrix` must be positive definite at every point. Margins are measured as multiples of `unit`."""
+
+    name: str
+    matrix: Matrix
+    unit: Matrix
+
+
+def equalities(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> list[Equality]:
+    result = [
+        Equality(f"the Killing condition for {name}", _flat(_lie_derivative(plant, dual, column)))
+        for name, column in zip(plant.inputs, plant.input_columns, strict=True)
+        if strong
+    ]
+    extended = [(name, role) for name, role in zip(plant.parameters, roles, strict=True) if role.kind == "extended"]
+    return result + [extended_identity(plant, dual, name, role) for name, role in extended]
+
+
+def extended_identity(plant: ExactPlant, dual: Matrix, parameter: str, role: Role) -> Equality:
+    """∂W/∂θ = b r W + W rᵀ bᵀ, with W constant along b, which B's own Killing condition leaves open if B varies."""
+    ring, gradient = plant.ring, plant.gradient(role.sigma)
+    half = [[entry * dot(ring, gradient, column) for column in dual] for entry in role.direction]
+    slope = [[ring.derivative(entry, parameter) for entry in row] for row in dual]
+    residual = combination((1, slope), (-1, half), (-1, transpose(half)))
+    along_b = _lie_derivative(plant, dual, role.direction)
+    return Equality(f"the extended-matching identity for {parameter}", _flat(residual) + _flat(along_b))
+
+
+def lower_bound(plant: ExactPlant, dual: Matrix, bound: Poly) -> Inequality:
+    return Inequality(LOWER, combination((1, dual), (-bound, identity(plant.ring, len(dual)))), dual)
+
+
+def upper_bound(plant: ExactPlant, dual: Matrix, bound: Poly) -> Inequality:
+    unit = combination((bound, identity(plant.ring, len(dual))))
+    return Inequality(UPPER, combination((1, unit), (-1, dual)), unit)
+
+
+def diagonal_bound(plant: ExactPlant, dual: Matrix, index: int, bound: Poly) -> Inequality:
+    return Inequality(f"the bound on W's diagonal at {plant.states[index]}", [[bound - dual[index][index]]], [[bound]])
+
+
+def disturbance_bound(plant: ExactPlant, dual: Matrix, gain_squared: Poly) -> Inequality:
+    """α² W ≻ B_w B_wᵀ, which is σ_max(M^½ B_w) < α."""
+    unit = combination((gain_squared, dual))
+    spread = outer_sum(plant.ring, plant.disturbance_columns, len(dual))
+    return Inequality(DISTURBANCE, combination((1, unit), (-1, spread)), unit)
+
+
+def contraction(
+    plant: ExactPlant, roles: Sequence[Role], dual: Matrix, rate: float, lower: Poly, *, strong: bool
+) -> Inequality:
+    """−B⊥ᵀ(A W + W Aᵀ − Ẇ + 2λW)B⊥ ≻ 0."""
+    ring = plant.ring
+    decay, unit = _decay(plant, dual, _field(plant, roles, strong=strong), rate)
+    decay, unit = congruence(ring, plant.unreached, decay), congruence(ring, plant.unreached, unit)
+    if len(plant.unreached) + len(plant.inputs) > len(dual):
+        # A projector leaves the span of B as a null space; any positive term there makes the matrix definite.
+        filler = outer_sum(ring, plant.input_columns, len(dual))
+        decay, unit = combination((1, decay), (lower, filler)), combination((1, unit), (lower, filler))
+    return Inequality(CONTRACTION, decay, unit)
+
+
+def path_integral(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, rate: float, rho: Poly) -> Inequality:
+    """ρ B Bᵀ − (A W + W Aᵀ − Ẇ + 2λW) ≻ 0, under strong conditions."""
+    decay, unit = _decay(plant, dual, _field(plant, roles, strong=True), rate)
+    feedback = outer_sum(plant.ring, plant.input_columns, len(dual))
+    return Inequality(PATH_INTEGRAL, combination((1, decay), (rho, feedback)), unit)
+
+
+def positive_rho(rho: Poly, typical: Poly) -> Inequality:
+    return Inequality(RHO, [[rho]], [[typical]])
+
+
+def _field(plant: ExactPlant, roles: Sequence[Role], *, strong: bool) -> list[Poly]:
+    """G without the terms that provably drop out of the contraction condition.
+
+    The Killing condition removes u. Matched terms act like inputs, so they go too unless some input has a range.
+    """
+    ring = plant.ring
+    keep_matched = not strong and any(map(plant.has_range, plant.inputs))
+    terms = [(ring.one, plant.drift)]
+    for name, role, column in zip(plant.parameters, roles, plant.parameter_columns, strict=True):
+        if keep_matched or role.kind != "matched":
+            terms.append((-ring.variable(name), column))
+    if not strong:
+        terms += [(ring.variable(name), column) for name, column in zip(plant.inputs, plant.input_columns, strict=True)]
+    return list(combination(*((weight, [column]) for weight, column in terms))[0])
+
+
+def _decay(plant: ExactPlant, dual: Matrix, field: Sequence[Poly], rate: float) -> tuple[Matrix, Matrix]:
+    unit = combination((2 * plant.ring.constant(rate), dual))
+    return combination((-1, _lie_derivative(plant, dual, field)), (-1, unit)), unit
+
+
+def _lie_derivative(plant: ExactPlant, dual: Matrix, field: Sequence[Poly]) -> Matrix:
+    """(∂v/∂x) W + W (∂v/∂x)ᵀ − ∂_v W for the field v."""
+    half = inner_products(plant.ring, plant.jacobian(field), dual)
+    along = [[dot(plant.ring, plant.gradient(entry), field) for entry in row] for row in dual]
+    return combination((1, half), (1, transpose(half)), (-1, along))
+
+
+def _flat(symmetric: Matrix) -> list[Poly]:
+    return [entry for i, row in enumerate(symmetric) for entry in row[i:]]

@@ -1,0 +1,1 @@
+"""Search and proof in turn, from a problem to an artifact."""

@@ -1,0 +1,116 @@
+"""From a candidate W to a proved artifact. This is the only way by which synthesis produces one."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from ccm_runtime._artifact.model import Certificate, Model
+from ccm_runtime._artifact.polynomial import Polynomial
+from ccm_runtime._artifact.record import Record
+
+from .._algebra.bisection import Point
+from .._algebra.matrices import Matrix, combination
+from .._algebra.ring import Poly, center_and_scale, fraction
+from .._base.progress import Progress
+from .._plant.classes import Role
+from .._plant.plant import ExactPlant
+from .._problem.problem import Problem
+from .._proof import conditions
+from .._proof.claims import ProofFailure, prove
+from .._search.measure import measure
+
+_MAX_LOOSENINGS = 12
+
+
+@dataclass(frozen=True)
+class Candidate:
+    roles: Sequence[Role]
+    dual: Matrix
+    rho: Poly
+    rate: float
+    provenance: Mapping[str, Any]
+
+
+def proved_artifact(problem: Problem, plant: ExactPlant, candidate: Candidate, progress: Progress) -> Record:
+    """Raises ProofFailure. A measured bound that the proof refutes is measured again from the counterexample."""
+    failures: dict[str, list[Point]] = defaultdict(list)
+    with progress.stage("proof"):
+        while True:
+            certificate = measure(plant, candidate.dual, candidate.rate, problem._metric.conditions, failures)
+            if problem._metric.given is None:
+                candidate, certificate = _normalized(plant, candidate, certificate)
+            record = _record(problem, plant, candidate, certificate)
+            progress.say(f"proving, with condition number {record.condition_number:.6g}")
+            try:
+                cells = prove(record, progress)
+            except ProofFailure as failure:
+                exhausted = len(failures[failure.condition]) == _MAX_LOOSENINGS
+                if failure.point is None or failure.condition in conditions.STRICT or exhausted:
+                    raise
+                failures[failure.condition].append(failure.point)
+            else:
+                return replace(record, provenance={**candidate.provenance, "cells": cells})
+
+
+def _normalized(plant: ExactPlant, candidate: Candidate, certificate: Certificate) -> tuple[Candidate, Certificate]:
+    """Scaled to w_lo = 1."""
+    factor = 1 / certificate.bounds[0]
+    exact, gain = plant.ring.constant(factor), certificate.disturbance_gain
+    return (
+        replace(candidate, dual=combination((exact, candidate.dual)), rho=candidate.rho and candidate.rho * exact),
+        replace(
+            certificate,
+            bounds=(1.0, certificate.bounds[1] * factor),
+            diagonal_bounds=certificate.diagonal_bounds * factor,
+            disturbance_gain=gain and gain / factor**0.5,
+        ),
+    )
+
+
+def _record(problem: Problem, plant: ExactPlant, candidate: Candidate, certificate: Certificate) -> Record:
+    return Record(
+        name=problem.name,
+        description=problem.description,
+        states=list(problem.states),
+        inputs=list(problem.inputs),
+        parameters=list(problem.parameters),
+        disturbances=list(problem.disturbances),
+        constants=problem._constants,
+        region=problem._region,
+        model=_classified(plant, candidate.roles),
+        dual=_stored(plant, [entry for row in candidate.dual for entry in row], (len(plant.states),) * 2),
+        rho=None if candidate.rho is None else _stored(plant, [candidate.rho], ()),
+        certificate=certificate,
+        controller=problem._controller,
+        simulation=problem._simulation,
+        problem_text=problem._source.text,
+        provenance=candidate.provenance,
+    )
+
+
+def _classified(plant: ExactPlant, roles: Sequence[Role]) -> Model:
+    ring = plant.ring
+    return replace(
+        plant.model,
+        classes=tuple(role.kind for role in roles),
+        sigma=tuple(ring.expression(role.sigma or ring.zero) for role in roles),
+        directions=tuple(
+            tuple(map(ring.expression, role.direction or [ring.zero] * len(plant.states))) for role in roles
+        ),
+    )
+
+
+def _stored(plant: ExactPlant, entries: Sequence[Poly], shape: tuple[int, ...]) -> Polynomial:
+    names = [*plant.states, *plant.parameters]
+    table: dict[tuple[int, ...], list[Fraction]] = defaultdict(lambda: [Fraction(0)] * len(entries))
+    for position, entry in enumerate(entries):
+        for powers, coefficient in entry.terms():
+            table[tuple(int(powers[plant.ring.index[name]]) for name in names)][position] = fraction(coefficient)
+    exponents = sorted(table, key=lambda powers: (sum(powers), powers[::-1])) or [(0,) * len(names)]
+    exact = np.array([table[powers] for powers in exponents], dtype=object).reshape(-1, *shape)
+    center, scale = np.array([center_and_scale(*plant.box[name]) for name in names]).T
+    return Polynomial(center, scale, np.array(exponents, dtype=np.int64), exact.astype(float), exact)

@@ -1,0 +1,147 @@
+"""From a problem to a proved artifact."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from threadpoolctl import threadpool_limits
+
+from ccm_runtime import Artifact
+from ccm_runtime._artifact.record import Record
+from ccm_runtime._base.errors import InputError, suggest
+from ccm_runtime._base.numbers import scalar
+
+from .._base.errors import NotCertified, PlantError
+from .._base.progress import Progress
+from .._plant.classes import Role, classify, under_weak_conditions
+from .._plant.plant import ExactPlant
+from .._plant.split import split
+from .._problem.metric_spec import checked_cap, checked_degree
+from .._problem.problem import Problem
+from .._proof import conditions
+from .._proof.claims import ProofFailure, check_equalities
+from .._search.family import Form
+from .._search.forms import ladders
+from .._search.measure import require_definite
+from .._search.solvers import Infeasible, Solvers
+from .assembly import Candidate, proved_artifact
+from .diagnosis import diagnose
+from .driver import METHODS, Driver
+from .given import exact_metric, roles_for
+from .rate import fastest, given_rate
+
+
+def synthesize(
+    problem: Problem,
+    *,
+    rate: float | None = None,
+    degree: int | None = None,
+    method: str = "auto",
+    solver: str = "auto",
+    maximize_rate: bool = False,
+    max_condition: float | None = None,
+) -> Artifact:
+    """Find a metric, or take the given one, and prove it. The keywords are those of `ccm-synth`.
+
+    Raises NotCertified if nothing is proved, and InputError, a ValueError, for a mistake in the problem.
+    """
+    if not isinstance(problem, Problem):
+        raise InputError("synthesize takes a Problem; make one with Problem.from_file or Problem.from_dict")
+    if method not in METHODS:
+        raise InputError(f"unknown method '{method}'; {suggest(method, METHODS)}")
+    spec = problem._metric
+    spec = replace(
+        spec,
+        rate=spec.rate if rate is None else scalar("the rate", rate),
+        degree=spec.degree if degree is None else checked_degree(degree),
+        max_condition=spec.max_condition if max_condition is None else checked_cap(max_condition),
+    )
+    if maximize_rate and spec.max_condition is None:
+        raise InputError("maximising the rate needs a cap on the condition number; add --max-condition")
+    problem, progress = replace(problem, _metric=spec), Progress()
+    solvers = Solvers(solver, progress)
+    try:
+        plant = ExactPlant(
+            problem, split(problem._dynamics, problem.states, problem.inputs, problem.parameters, problem.disturbances)
+        )
+        if maximize_rate and not plant.unreached:
+            raise PlantError(
+                "with an input for every state, any rate can be met; give the one you want", "metric", "rate"
+            )
+        roles = [classify(plant, index) for index in range(len(problem.parameters))]
+        if spec.conditions == "weak":
+            roles = under_weak_conditions(roles)
+        driver = Driver(problem, plant, method, solvers, progress)
+        # The matrices are small, and idle BLAS threads spin against any other work on the machine.
+        with progress.stage("search"), threadpool_limits(1):
+            record = (_search if spec.given is None else _prove_given)(driver, roles, maximize_rate)
+    except InputError as error:
+        raise problem._source.error(
+            str(error), *(error.key if isinstance(error, PlantError) else ["dynamics"])
+        ) from None
+    except OverflowError:
+        raise problem._source.error("the conditions hold numbers beyond 1e308; rescale the plant", "dynamics") from None
+    if spec.max_condition is not None and record.condition_number > spec.max_condition:
+        raise NotCertified(
+            f"not certified: the condition number comes to {record.condition_number:.6g}, above the cap of "
+            f"{spec.max_condition:g}. Raise the cap, lower the rate, or try a higher degree."
+        )
+    return Artifact(replace(record, provenance={**record.provenance, "seconds": dict(progress.seconds)}))
+
+
+def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
+    problem = driver.problem
+    reason: Exception = Infeasible()
+    for ladder in ladders(driver.plant, roles, problem._metric, with_rho=problem._controller.law == "path-integral"):
+        driver.progress.say(_attempt(problem, ladder[0]))
+        try:
+            if maximize_rate:
+                return fastest(driver, ladder)
+            for grid in driver.feasible(ladder):
+                try:
+                    return driver.certify(grid)
+                except (Infeasible, ProofFailure) as error:
+                    reason = error
+        except (Infeasible, NotCertified) as error:
+            reason = error
+    if type(reason) is NotCertified:
+        raise reason
+    raise diagnose(driver, ladder[-1], reason)
+
+
+def _attempt(problem: Problem, form: Form) -> str:
+    classes = ", ".join(f"{name} as {role.kind}" for name, role in zip(problem.parameters, form.roles, strict=True))
+    return f"searching, with {classes}" if classes else "searching"
+
+
+def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
+    problem, plant, spec = driver.problem, driver.plant, driver.problem._metric
+    strong = spec.conditions == "strong"
+    dual = exact_metric(plant, spec.given or ())
+    roles = roles_for(plant, roles, dual)
+    form = Form(roles, (), 0, spec.rate, strong, problem._controller.law == "path-integral", given=dual)
+    try:
+        with driver.progress.stage("proof"):
+            check_equalities(plant, roles, dual, strong=strong)
+            require_definite(plant, dual, driver.progress)
+        if maximize_rate and (best := given_rate(plant, form)) > 0:
+            form = replace(form, rate=best * 0.998)
+        provenance = {"method": "given", "solver": None}
+        record = proved_artifact(problem, plant, Candidate(roles, dual, None, form.rate, provenance), driver.progress)
+        if not form.with_rho:
+            return record
+        used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
+        return driver.certify(driver.start(replace(form, variables=[name for name in plant.states if name in used])))
+    except Infeasible as error:
+        failure = f"no ρ meets {conditions.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
+    except ProofFailure as error:
+        failure = f"{error}. {_advice(plant, form, error)}"
+    place = problem._source.place("metric", "given")
+    raise NotCertified(f"not certified: {place}: {failure}, or remove `given` to search for one.")
+
+
+def _advice(plant: ExactPlant, form: Form, failure: ProofFailure) -> str:
+    if failure.condition == conditions.CONTRACTION and failure.point is not None:
+        best = given_rate(plant, form, failure.point)
+        if 0 < best < form.rate * 1.001:
+            return f"Try a rate below {best:.5g} or narrower ranges"
+    return "Try `conditions: weak`" if "Killing" in failure.condition else "Try other ranges"

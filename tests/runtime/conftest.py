@@ -1,6 +1,0 @@
-import pytest
-
-
-@pytest.fixture(params=["c", "numpy"])
-def backend(request):
-    return request.param
