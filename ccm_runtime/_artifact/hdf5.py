@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from .._base.errors import InputError
 
 FORMAT = "ccm-artifact"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 256 * 2**20
 MAX_OBJECTS = 1000
 SIGNATURE = b"\x89HDF\r\n\x1a\n"

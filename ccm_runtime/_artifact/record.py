@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._base.numbers import Array
 from .._symbolic.expression import Expr
-from .model import Certificate, Model, Region
+from .model import Certificate, Cost, Lumping, Matrix, Model, Region
 from .polynomial import Polynomial
-from .settings import ControllerSettings, SimulationSettings
+from .settings import ControllerSettings, Names, SimulationSettings
 
 T = TypeVar("T")
 
@@ -35,6 +36,16 @@ class Record:
     problem_text: str
     # How the metric was found: JSON-ready facts that no guarantee rests on.
     provenance: Mapping[str, Any]
+    # The rows of Y = K W for the designed law, in the states, inputs and parameters.
+    gain: Matrix | None = None
+    cost: Cost | None = None
+    # A row (low, high) for each input; ±inf for one that does not saturate.
+    limits: Array | None = None
+    lumping: Lumping | None = None
+
+    @property
+    def names(self) -> Names:
+        return Names(self.states, self.parameters, self.lumping.names if self.lumping else self.parameters)
 
     @property
     def rate(self) -> float:

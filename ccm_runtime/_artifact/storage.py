@@ -1,4 +1,4 @@
-"""The artifact's layout, format version 1. Loading checks structure; `ccm-synth --verify` checks the claims."""
+"""The artifact's layout in every format version. Loading checks structure; `ccm-synth --verify` checks the claims."""
 
 import copyreg
 import json
@@ -12,17 +12,19 @@ import numpy as np
 from .._base.errors import InputError
 from .._base.files import PathLike, write_atomically
 from .._base.numbers import Array
+from .._symbolic.calculus import add, multiply, subtract
+from .._symbolic.expression import variable
 from .._symbolic.parser import MAX_EXPONENT
 from . import hdf5
-from .model import CLASSES, Certificate, Model, Region
+from .model import CLASSES, Certificate, Cost, Lumping, Model, Region, Vector
 from .polynomial import Polynomial
 from .record import Record
-from .settings import TIME, ControllerSettings, SimulationSettings, updated
+from .settings import TIME, ControllerSettings, Names, Settings, SimulationSettings, declared, defaults, updated
 from .stored_values import StoredValues, flat_graph
 
 MAX_NAMES = 200
+_ALWAYS_STORED = [f"controller/{name}" for name in ("gain", "projection", "deadzone", "kappa", "eta")]
 _KINDS = ("states", "inputs", "parameters", "disturbances")
-_COLUMNS = ("input_columns", "parameter_columns", "disturbance_columns", "directions")
 
 
 def read(path: PathLike) -> Record:
@@ -67,57 +69,170 @@ copyreg.pickle(Record, lambda record: (from_bytes, (to_bytes(record),)))
 
 
 def _values(record: Record) -> dict[str, Any]:
-    model = record.model
+    model, lumping = record.model, record.lumping
     values: dict[str, Any] = {
         "name": record.name,
         "description": record.description,
         "problem": record.problem_text,
         "provenance": json.dumps(dict(record.provenance)),
         "plant/classes": list(model.classes),
+        "plant/angles": list(model.angles),
         "constants/names": list(record.constants),
+        "limits": record.limits,
+        "lumping/names": lumping and lumping.names,
+        "lumping/ranges": lumping and lumping.ranges,
     } | {f"names/{kind}": list(getattr(record, kind)) for kind in _KINDS}
-    records: dict[str, Any] = {
+    parts: dict[str, Any] = {
         "region": record.region,
         "certificate": record.certificate,
         "dual_metric": record.dual,
         "rho": record.rho,
+        "cost": record.cost,
         "controller": record.controller,
         "simulation": record.simulation,
     }
-    for group, part in records.items():
+    for group, part in parts.items():
         for field in fields(part) if part is not None else ():
-            if (value := getattr(part, field.name)) is not None:
-                values[f"{group}/{field.name}"] = int(value) if isinstance(value, bool) else value
-    graphs = {"plant/drift": model.drift, "plant/sigma": model.sigma, "constants/values": record.constants.values()}
-    if record.simulation.reference is not None:
-        graphs["simulation/reference"] = record.simulation.reference
-    arrays = {key: np.array(list(roots), dtype=object) for key, roots in graphs.items()}
-    for key in _COLUMNS:
-        arrays[f"plant/{key}"] = np.array(getattr(model, key), dtype=object).reshape(-1, len(record.states))
-    return values | flat_graph(arrays)
+            value = getattr(part, field.name)
+            as_integers = isinstance(value, bool) or field.name == "angles"
+            values[f"{group}/{field.name}"] = np.array(value, dtype=np.int64) if as_integers else value
+    vectors: dict[str, Any] = {
+        "plant/forcing": model.forcing,
+        "plant/sigma": model.sigma,
+        "constants/values": record.constants.values(),
+        "simulation/reference": record.simulation.reference,
+        "lumping/estimates": lumping and lumping.estimates,
+    }
+    matrices = {"plant/mass": model.mass, "plant/directions": model.directions, "gain": record.gain}
+    graphs = {key: np.array(list(roots), dtype=object) for key, roots in vectors.items() if roots is not None}
+    for key, rows in matrices.items():
+        if rows is not None:
+            graphs[key] = np.array(rows, dtype=object).reshape(-1, len(record.states))
+    return {key: value for key, value in values.items() if value is not None} | flat_graph(graphs)
 
 
 def _record(stored: StoredValues) -> Record:
-    names = {kind: stored.text(f"names/{kind}", (None,)) for kind in _KINDS}
-    _check_names(names)
-    states, parameters = names["states"], names["parameters"]
-    n, variables = len(states), len(states) + len(parameters)
-    constants = stored.text("constants/names", (None,))
+    listed = {kind: stored.text(f"names/{kind}", (None,)) for kind in _KINDS}
+    _check_names(listed)
+    states, inputs, parameters, disturbances = listed.values()
+    n, m = len(states), len(inputs)
+    constants, lumping = stored.text("constants/names", (None,)), _lumping(stored, len(parameters))
+    names = Names(states, parameters, lumping.names if lumping else parameters)
     return Record(
         name=stored.text("name"),
         description=stored.text("description"),
-        **names,
+        **listed,
         constants=dict(zip(constants, stored.expressions("constants/values", (len(constants),), ()), strict=True)),
-        region=Region(*(_ranges(stored, kind, names[kind]) for kind in _KINDS)),
-        model=_model(stored, states, *(len(names[kind]) for kind in _KINDS[1:])),
-        dual=_polynomial(stored, "dual_metric", variables, (n, n)),
-        rho=_polynomial(stored, "rho", variables, ()) if "rho/coefficients" in stored else None,
-        certificate=_certificate(stored, n, disturbed=bool(names["disturbances"])),
-        controller=_controller(stored, states, parameters),
-        simulation=_simulation(stored, states, parameters),
+        region=Region(*(_ranges(stored, f"region/{kind}", listed[kind]) for kind in _KINDS)),
+        model=_model(stored, listed),
+        dual=_polynomial(stored, "dual_metric", names, (n, n)),
+        rho=_polynomial(stored, "rho", names, ()) if "rho/coefficients" in stored else None,
+        certificate=_certificate(stored, n, m, len(parameters), disturbed=bool(disturbances)),
+        controller=_settings(stored, "controller", ControllerSettings, names),
+        simulation=_settings(stored, "simulation", SimulationSettings, names),
         problem_text=stored.text("problem"),
         provenance=_provenance(stored.text("provenance")),
+        gain=stored.expressions("gain", (m, n), [*states, *inputs, *parameters]) if "gain" in stored else None,
+        cost=Cost(stored.numbers("cost/Q", (n, n)), stored.numbers("cost/R", (m, m))) if "cost/Q" in stored else None,
+        limits=_ranges(stored, "limits", inputs) if "limits" in stored else None,
+        lumping=lumping,
     )
+
+
+def _model(stored: StoredValues, listed: dict[str, list[str]]) -> Model:
+    states, parameters = listed["states"], listed["parameters"]
+    n, p = len(states), len(parameters)
+    if stored.version == 1:
+        forcing, angles = _forcing_from_columns(stored, listed), []
+    else:
+        forcing = stored.expressions("plant/forcing", (n,), [name for names in listed.values() for name in names])
+        angles = stored.text("plant/angles", (None,), states)
+    return Model(
+        forcing=forcing,
+        mass=stored.expressions("plant/mass", (n, n), [*states, *parameters]) if "plant/mass" in stored else None,
+        classes=tuple(stored.text("plant/classes", (p,), CLASSES)),
+        sigma=stored.expressions("plant/sigma", (p,), states),
+        directions=stored.expressions("plant/directions", (p, n), ()),
+        angles=tuple(angles),
+    )
+
+
+def _forcing_from_columns(stored: StoredValues, listed: dict[str, list[str]]) -> Vector:
+    """Format 1 holds the parts of f − Δθ + Bu + B_w w."""
+    states = listed["states"]
+    forcing = stored.expressions("plant/drift", (len(states),), states)
+    for kind, join in (("parameter", subtract), ("input", add), ("disturbance", add)):
+        names = listed[f"{kind}s"]
+        columns = stored.expressions(f"plant/{kind}_columns", (len(names), len(states)), states)
+        for name, column in zip(names, columns, strict=True):
+            forcing = tuple(map(join, forcing, (multiply(entry, variable(name)) for entry in column)))
+    return tuple(forcing)
+
+
+def _lumping(stored: StoredValues, estimates: int) -> Lumping | None:
+    if "lumping/names" not in stored:
+        return None
+    names = stored.text("lumping/names", (None,))
+    ranges = _ranges(stored, "lumping/ranges", names)
+    return Lumping(names, ranges, stored.expressions("lumping/estimates", (estimates,), names))
+
+
+def _polynomial(stored: StoredValues, group: str, names: Names, shape: tuple[int, ...]) -> Polynomial:
+    angles = (
+        stored.integers(f"{group}/angles", (None,), 0, len(names.states) - 1).tolist() if stored.version > 1 else []
+    )
+    variables = len(names.states) + len(names.estimates) + 2 * len(angles)
+    exponents = stored.integers(f"{group}/exponents", (None, variables), 0, MAX_EXPONENT)
+    return Polynomial(
+        center=stored.numbers(f"{group}/center", (variables,)),
+        scale=stored.positive(f"{group}/scale", (variables,)),
+        exponents=exponents,
+        coefficients=stored.numbers(f"{group}/coefficients", (len(exponents), *shape)),
+        exact=stored.fractions(f"{group}/exact", (len(exponents), *shape)),
+        angles=tuple(angles),
+    )
+
+
+def _certificate(stored: StoredValues, n: int, m: int, p: int, *, disturbed: bool) -> Certificate:
+    def gain(name: str, *shape: int, required: bool = False) -> Any:
+        key = f"certificate/{name}"
+        if not (required or key in stored):
+            return None
+        values = stored.numbers(key, shape, finite=not shape)
+        if (values < 0).any():
+            raise InputError(f"{key} is negative")
+        return values if shape else float(values)
+
+    low, high = stored.positive("certificate/bounds", (2,)).tolist()
+    if low > high:
+        raise InputError("certificate/bounds are reversed")
+    return Certificate(
+        rate=float(stored.positive("certificate/rate", ())),
+        bounds=(low, high),
+        conditions=stored.text("certificate/conditions", (), ("strong", "weak")),
+        diagonal_bounds=stored.positive("certificate/diagonal_bounds", (n,)),
+        disturbance_gain=gain("disturbance_gain", required=True) if disturbed else None,
+        input_gains=gain("input_gains", m),
+        robust_gain=gain("robust_gain"),
+        parameter_gains=gain("parameter_gains", p),
+    )
+
+
+def _settings(stored: StoredValues, group: str, kind: type[Settings], names: Names) -> Settings:
+    changes: dict[str, Any] = {}
+    for name, setting in declared(kind).items():
+        key = f"{group}/{name}"
+        if key not in stored and key not in _ALWAYS_STORED:
+            continue
+        if setting.form == "reference":
+            changes[name] = stored.expressions(key, (len(names.states),), [TIME, *names.estimates], optional=True)
+        elif setting.form == "law":
+            changes[name] = stored.text(key)
+        elif setting.form == "switch":
+            changes[name] = bool(stored.integers(key, (), 0, 1))
+        else:
+            changes[name] = stored.numbers(key, (len(getattr(names, setting.over)),) if setting.over else ())
+    return updated(defaults(kind, names), changes, names)
 
 
 def _check_names(names: dict[str, list[str]]) -> None:
@@ -130,72 +245,12 @@ def _check_names(names: dict[str, list[str]]) -> None:
             raise InputError(f"names: {name[:40]!r} is not an identifier")
 
 
-def _ranges(stored: StoredValues, kind: str, names: list[str]) -> Array:
-    ranges = stored.numbers(f"region/{kind}", (len(names), 2), finite=kind == "disturbances")
+def _ranges(stored: StoredValues, key: str, names: list[str]) -> Array:
+    ranges = stored.numbers(key, (len(names), 2), finite=key in ("region/disturbances", "lumping/ranges"))
     for name, (low, high) in zip(names, ranges, strict=True):
         if low > high or low == np.inf or high == -np.inf:
-            raise InputError(f"region/{kind}: the range of {name} is reversed or empty")
+            raise InputError(f"{key}: the range of {name} is reversed or empty")
     return ranges
-
-
-def _model(stored: StoredValues, states: list[str], inputs: int, parameters: int, disturbances: int) -> Model:
-    n = len(states)
-    return Model(
-        drift=stored.expressions("plant/drift", (n,), states),
-        input_columns=stored.expressions("plant/input_columns", (inputs, n), states),
-        parameter_columns=stored.expressions("plant/parameter_columns", (parameters, n), states),
-        disturbance_columns=stored.expressions("plant/disturbance_columns", (disturbances, n), states),
-        classes=tuple(stored.text("plant/classes", (parameters,), CLASSES)),
-        sigma=stored.expressions("plant/sigma", (parameters,), states),
-        directions=stored.expressions("plant/directions", (parameters, n), ()),
-    )
-
-
-def _polynomial(stored: StoredValues, group: str, variables: int, shape: tuple[int, ...]) -> Polynomial:
-    exponents = stored.integers(f"{group}/exponents", (None, variables), 0, MAX_EXPONENT)
-    return Polynomial(
-        center=stored.numbers(f"{group}/center", (variables,)),
-        scale=stored.positive(f"{group}/scale", (variables,)),
-        exponents=exponents,
-        coefficients=stored.numbers(f"{group}/coefficients", (len(exponents), *shape)),
-        exact=stored.fractions(f"{group}/exact", (len(exponents), *shape)),
-    )
-
-
-def _certificate(stored: StoredValues, n: int, *, disturbed: bool) -> Certificate:
-    low, high = stored.positive("certificate/bounds", (2,)).tolist()
-    if low > high:
-        raise InputError("certificate/bounds are reversed")
-    gain = float(stored.numbers("certificate/disturbance_gain", ())) if disturbed else None
-    if gain is not None and gain < 0:
-        raise InputError("certificate/disturbance_gain is negative")
-    return Certificate(
-        rate=float(stored.positive("certificate/rate", ())),
-        bounds=(low, high),
-        conditions=stored.text("certificate/conditions", (), ("strong", "weak")),
-        diagonal_bounds=stored.positive("certificate/diagonal_bounds", (n,)),
-        disturbance_gain=gain,
-    )
-
-
-def _controller(stored: StoredValues, states: list[str], parameters: list[str]) -> ControllerSettings:
-    changes = {key: stored.numbers(f"controller/{key}", ()) for key in ("deadzone", "kappa", "eta")} | {
-        "gain": stored.numbers("controller/gain", (len(parameters),)),
-        "law": stored.text("controller/law"),
-        "projection": bool(stored.integers("controller/projection", (), 0, 1)),
-    }
-    return updated(ControllerSettings(np.ones(0)), changes, states, parameters)
-
-
-def _simulation(stored: StoredValues, states: list[str], parameters: list[str]) -> SimulationSettings:
-    changes = {}
-    for field in fields(SimulationSettings):
-        key = f"simulation/{field.name}"
-        if key in stored and field.name == "reference":
-            changes[field.name] = stored.expressions(key, (len(states),), [TIME, *parameters])
-        elif key in stored:
-            changes[field.name] = stored.numbers(key, () if field.name in ("duration", "dt") else (None,))
-    return updated(SimulationSettings(), changes, states, parameters)
 
 
 def _provenance(text: str) -> dict[str, Any]:

@@ -19,15 +19,18 @@ _FRACTION = re.compile(r"-?[0-9]{1,4000}(/[1-9][0-9]{0,3999})?")
 
 
 def flat_graph(expressions: Mapping[str, NDArray[Any]]) -> dict[str, Any]:
-    """One graph for all the arrays of expressions, and each array as row numbers in it."""
-    nodes = walk(root for array in expressions.values() for root in array.flat)
+    """One graph for all the arrays of expressions, and each array as row numbers in it; −1 stands for None."""
+    nodes = walk(root for array in expressions.values() for root in array.flat if root is not None)
     row = {node: index for index, node in enumerate(nodes)}
     arguments = [([row[argument] for argument in node.args] + [-1, -1])[:2] for node in nodes]
     return {
         "graph/op": [node.op for node in nodes],
         "graph/arguments": np.array(arguments, dtype=np.int64),
         "graph/text": [str(node.number) if node.op == "number" else node.name for node in nodes],
-    } | {key: np.vectorize(row.get, otypes=[np.int64])(array) for key, array in expressions.items()}
+    } | {
+        key: np.vectorize(lambda root: row.get(root, -1), otypes=[np.int64])(array)
+        for key, array in expressions.items()
+    }
 
 
 class StoredValues:
@@ -35,6 +38,7 @@ class StoredValues:
 
     def __init__(self, values: Mapping[str, NDArray[Any]]) -> None:
         self._values = values
+        self.version = int(values["format_version"])
         self._nodes = self._graph()
 
     def __contains__(self, key: str) -> bool:
@@ -71,10 +75,11 @@ class StoredValues:
         known = {text: _fraction(key, text) for text in set(array.flat)}
         return np.array([known[text] for text in array.flat], dtype=object).reshape(array.shape)
 
-    def expressions(self, key: str, shape: Shape, allowed: Sequence[str]) -> Any:
+    def expressions(self, key: str, shape: Shape, allowed: Sequence[str], *, optional: bool = False) -> Any:
         """A tuple of expressions, or a tuple of such tuples, in no variables but `allowed`."""
-        roots = self._nodes[self.integers(key, shape, 0, len(self._nodes) - 1)]
-        if unknown := variables(roots.flat) - set(allowed):
+        rows = self.integers(key, shape, -optional, len(self._nodes) - 1)
+        roots = np.append(self._nodes, np.array([None]))[rows]
+        if unknown := variables(roots[rows >= 0]) - set(allowed):
             raise InputError(f"{key} uses the unknown variable {min(unknown)[:40]!r}")
         return tuple(roots) if roots.ndim == 1 else tuple(map(tuple, roots))
 

@@ -1,7 +1,7 @@
 """Everything that defines a controller, whichever back end runs it, from defaults and the user's keys."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -52,7 +52,8 @@ def make_design(record: Record, keys: Mapping[str, Any]) -> Design:
     """A key that is None keeps its default."""
     check_keys(keys, [*_LAW_KEYS, *_GEODESIC_KEYS, "reference", "initial_estimates", "policy", "backend"])
     changes = {key: keys[key] for key in _LAW_KEYS if keys.get(key) is not None}
-    settings = updated(record.controller, changes, record.states, record.parameters)
+    settings = updated(record.controller, changes, record.names)
+    settings = replace(settings, law=settings.law or "min-norm")
     if settings.law == "path-integral" and record.rho is None:
         raise InputError(
             "the path-integral law needs a proved multiplier rho, which this artifact lacks; "

@@ -15,7 +15,7 @@ from .._geodesic.newton import Newton, Solution
 from .._geodesic.status import COLLAPSED_GAIN_SCALE, NO_INPUT, Flagged, Status
 from .design import Design
 from .dynamics import PlantValues
-from .reference import feed_forward, infeasibility
+from .feasibility import feed_forward, infeasibility
 
 Policy = Callable[[Array, Array, float], ArrayLike]
 
@@ -83,7 +83,7 @@ class Law:
         status |= Status.ESTIMATE_OUTSIDE * outside(theta, self._limits["parameters"])
         status |= Status.GAIN_COLLAPSED * (gain_scale < COLLAPSED_GAIN_SCALE)
         if not status & Status.NOT_FINITE:
-            here = self._plant.terms(x, theta)
+            here = self._plant.terms(x, goal.u, theta)
             c = here.inputs @ path.p1
             u, contracting = self._contracting_input(x, theta, command.policy, goal, here, path, c)
             status |= Status.NOT_CONTRACTING * (not contracting)
@@ -115,7 +115,7 @@ class Law:
             rows = np.zeros((2 + len(theta), len(command.x_d)))
             rows[0] = command.x_d
         velocity = rows[1] if command.x_d_dot is None else command.x_d_dot
-        terms = self._plant.terms(rows[0], theta)
+        terms = self._plant.terms(rows[0], np.zeros(len(self._design.record.inputs)), theta)
         u = feed_forward(terms, velocity) if command.u_d is None else command.u_d
         # The law tracks the model's velocity under u_d. A residual, however small, would not shrink with the error,
         # and the min-norm law would answer it with spikes.
@@ -135,8 +135,9 @@ class Law:
         """The input for the estimated model, and whether it contracts."""
         u = goal.u if policy is None else policy
         if policy is None and self._settings.law == "path-integral":
-            arguments = np.column_stack([path.points, np.tile(theta, (len(path.points), 1)), path.momentum])
-            u = u - 0.5 * self._design.resolution.grid.weights @ self._plant.feedback_tape.many(arguments)
+            u = u + self._design.resolution.grid.weights @ self._plant.gain_tapes["path-integral"].at(
+                path.points, u, theta, path.momentum
+            )
         excess = path.p1 @ here.drift + c @ u - path.p0 @ goal.velocity + self._rate * path.energy
         if policy is None and self._settings.law == "min-norm" and c @ c > 0:
             return u - np.maximum(excess, 0) / (c @ c) * c, True

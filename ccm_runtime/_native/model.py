@@ -16,6 +16,8 @@ from .._control.dynamics import dynamics_of
 from .._control.reference import Formula, Samples, make_reference
 from .._geodesic.metric import Metric, metric_of
 from .._geodesic.quadrature import Quadrature
+from .._symbolic.calculus import ZERO
+from .._symbolic.tape import Tape
 from . import text as c
 
 _INCLUDE = re.compile(r'(?m)^#include "(ccm_(?!controller\.)\w+\.h)"\n')
@@ -39,7 +41,12 @@ def bridged_sources(design: Design) -> dict[str, str]:
     push = {"push": [len(record.disturbances)]}
     disturbances = [
         c.table("disturbance_range", record.region.disturbances),
-        c.function("model_disturbance_push", dynamics_of(record).push_tape, {"x": n, "p": n}, push),
+        c.function(
+            "model_disturbance_push",
+            dynamics_of(record).push_tape,
+            {"x": n, "u": len(record.inputs), "theta": len(record.parameters), "p": n},
+            push,
+        ),
     ]
     bridge = packaged("bridge.c", {"ccm_disturbances.h": "\n".join(disturbances)})
     return _controller(design, "static const ccm_settings default_settings = {0};") | {"bridge.c": bridge}
@@ -61,7 +68,7 @@ def setting_values(design: Design) -> dict[str, Any]:
         "eta": settings.eta,
         "tolerance": design.resolution.tolerance,
         "slack": design.reference.slack,
-        "law": LAWS.index(settings.law),
+        "law": LAWS.index(settings.law or ""),
         "projection": int(settings.projection),
         "max_iterations": design.resolution.max_iterations,
     }
@@ -113,9 +120,14 @@ def _model(design: Design) -> list[str]:
         *(c.table(f"{kind}_limit", widened(getattr(region, kind + "s"))) for kind in ("state", "parameter", "input")),
         c.table("parameter_class", [CLASSES.index(kind) for kind in record.model.classes], "unsigned char"),
         c.table("extended_direction", plant.directions),
-        c.function("model_terms", plant.terms_tape, {"x": n}, terms),
+        c.function("model_terms", plant.terms_tape, {"x": n, "u": m, "theta": p}, terms),
         c.function("model_derivative", plant.derivative_tape, {"x": n, "u": m, "theta": p, "w": d}, {"x_dot": [n]}),
-        c.function("model_feedback", plant.feedback_tape, {"x": n, "theta": p, "p": n}, {"feedback": [m]}),
+        c.function(
+            "model_feedback",
+            plant.gain_tapes.get("path-integral") or Tape([ZERO] * m, []),
+            {"x": n, "u": m, "theta": p, "p": n},
+            {"feedback": [m]},
+        ),
         c.function("model_reference", formula.tape, {"t": None, "theta": p}, reference),
     ]
 

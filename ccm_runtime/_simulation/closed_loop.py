@@ -35,7 +35,7 @@ class ClosedLoop:
         first = design.reference.at(design.reference.start, design.initial_estimates)[0]
         # The errors that the start, the wrong estimates, the noise and the region's size can explain.
         mismatch = (scenario.theta - design.initial_estimates) @ dynamics_of(record).terms(
-            first, scenario.theta
+            first, np.zeros(m), scenario.theta
         ).parameters
         travel = design.reference.along(self._times()[:: 1 + scenario.steps // 1000], design.initial_estimates)[:, 0]
         sizes = [scenario.x0 - first, mismatch / record.rate, environment.noise, state_spans(record)]
@@ -98,7 +98,9 @@ class ClosedLoop:
             statuses[step] = status = backend.step(measured, dt, command)
             out = backend.output()
             if self._environment.worst_case:
-                w[step] = np.where(dynamics_of(record).push_tape([*x.tolist(), *out.momentum.tolist()]) >= 0, high, low)
+                w[step] = np.where(
+                    dynamics_of(record).push_tape.at(x, out.u, scenario.theta, out.momentum) >= 0, high, low
+                )
             rows[step] = np.concatenate([x, before[2:], before[1:2], out.u, [out.energy], out.x_d, w[step]])
             if self._stops(x, out.x_d, status):
                 return step + 1, x

@@ -46,7 +46,7 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = Fa
     given = {key: value for key, value in keys.items() if value is not None}
     if "reference" in given:
         design = replace(design, reference=make_reference(record, given.pop("reference")))
-    chosen = updated(record.simulation, given, record.states, record.parameters)
+    chosen = updated(record.simulation, given, record.names)
     if "initial_estimates" in given:
         design = replace(design, initial_estimates=np.asarray(chosen.initial_estimates))
     duration = ("duration" in given and chosen.duration) or design.duration

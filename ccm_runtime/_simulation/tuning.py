@@ -23,7 +23,7 @@ def natural_gains(result: Run) -> Array:
     rows = inside[np.linspace(0, len(inside) - 1, _SAMPLES).astype(int)] if len(inside) else inside
     strength = np.zeros(len(record.parameters))
     for x, estimates in zip(result.x[rows], result.estimates[rows], strict=True):
-        columns = dynamics_of(record).terms(x, estimates).parameters
+        columns = dynamics_of(record).terms(x, np.zeros(len(record.inputs)), estimates).parameters
         strength += (columns * np.linalg.lstsq(record.dual(np.append(x, estimates)), columns.T, rcond=0)[0].T).sum(
             axis=1
         )

@@ -1,6 +1,6 @@
 """Sums, products and derivatives of expression graphs, dropping the terms that are plainly zero."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import reduce
 
 from .expression import Expr, fold, number
@@ -15,6 +15,8 @@ def add(a: Expr, b: Expr) -> Expr:
 def subtract(a: Expr, b: Expr) -> Expr:
     if a.op == b.op == "number":
         return number(a.number - b.number)
+    if a.is_number(0) and b.op == "sub" and b.args[0].is_number(0):
+        return b.args[1]
     return a if b.is_number(0) else Expr("sub", (a, b))
 
 
@@ -34,6 +36,36 @@ def power(base: Expr, exponent: Expr) -> Expr:
 
 def inner(left: Iterable[Expr], right: Iterable[Expr]) -> Expr:
     return reduce(add, map(multiply, left, right), ZERO)
+
+
+def substituted(roots: Sequence[Expr], values: Mapping[str, Expr]) -> list[Expr]:
+    """The roots with expressions in place of some variables."""
+    builders = {"add": add, "sub": subtract, "mul": multiply, "div": divide}
+
+    def visit(node: Expr, arguments: list[Expr]) -> Expr:
+        if node.op == "variable":
+            return values.get(node.name, node)
+        if tuple(arguments) == node.args:
+            return node
+        return builders[node.op](*arguments) if node.op in builders else Expr(node.op, tuple(arguments))
+
+    return fold(roots, visit)
+
+
+def is_affine(roots: Sequence[Expr], names: Collection[str]) -> bool:
+    """Whether the roots, as written, are affine in these variables together."""
+
+    def degree(node: Expr, degrees: list[int]) -> int:
+        if not any(degrees):
+            return int(node.op == "variable" and node.name in names)
+        if node.op in ("add", "sub"):
+            return max(degrees)
+        if node.op == "mul":
+            return sum(degrees)
+        is_scaling = (node.op == "div" and not degrees[1]) or (node.op == "pow" and node.args[1].is_number(1))
+        return degrees[0] if is_scaling else 2
+
+    return max(fold(roots, degree), default=0) <= 1
 
 
 def derivatives(roots: Sequence[Expr], name: str) -> list[Expr]:

@@ -62,6 +62,12 @@ class Tape:
             return self.many(np.array([arguments]))[0]
         return np.array([values[slot] for slot in self.results])
 
+    def at(self, *parts: Array) -> Array:
+        """The arguments in parts. Where the first has a row for each point, the others have too, or serve for all."""
+        if parts[0].ndim == 1:
+            return self([value for part in parts for value in part.tolist()])
+        return self.many(np.hstack([np.broadcast_to(part, (len(parts[0]), part.shape[-1])) for part in parts]))
+
     def many(self, rows: Array) -> Array:
         """A row of results for each row of arguments."""
         results = np.empty((len(rows), len(self._roots)))

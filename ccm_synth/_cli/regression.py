@@ -59,17 +59,9 @@ def _tube_per_disturbance(record: Record) -> list[float]:
 def _plant(new: Record, stored: Record) -> Iterator[str]:
     """A stored artifact says nothing about other dynamics."""
     points = sample_box(stored.ranges, 64)
-    for row, state in enumerate(new.states):
-        now, before = (
-            evaluate(
-                [column[row] for column in (m.drift, *m.input_columns, *m.parameter_columns, *m.disturbance_columns)],
-                points,
-            )
-            for m in (new.model, stored.model)
-        )
-        if not all(
-            np.allclose(a, b, rtol=1e-9, atol=1e-12 * np.max(np.abs(b))) for a, b in zip(now, before, strict=True)
-        ):
+    fields = (evaluate(record.model.field, points) for record in (new, stored))
+    for state, now, before in zip(new.states, *fields, strict=True):
+        if not np.allclose(now, before, rtol=1e-9, atol=1e-12 * np.max(np.abs(before))):
             yield f"the equation for {state} is not the one that the stored artifact was proved for"
 
 

@@ -17,6 +17,7 @@ from .._base.errors import PlantError
 from .._problem.problem import Problem
 from .annihilator import annihilator
 from .domain import check_domain
+from .split import split
 
 _WIDEST = 1e100
 
@@ -38,7 +39,7 @@ class ExactPlant:
             usable = max(-low, high) < _WIDEST and high - low > 1 / _WIDEST
             if not usable and (low, high) != (-math.inf, math.inf):
                 raise PlantError(f"the range of {name} must be wider than {1 / _WIDEST:g} and within ±{_WIDEST:g}")
-        columns = [model.drift, *model.input_columns, *model.parameter_columns, *model.disturbance_columns]
+        columns = split(model.field, self.states, self.inputs, self.parameters, owner.disturbances)
         try:
             self.ring = ring_for(self.box, [*(entry for column in columns for entry in column), *model.sigma])
         except InputError as error:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ccm_runtime._artifact.model import Model
+from ccm_runtime._artifact.model import Vector
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import Expr, fold, number
 from ccm_runtime._symbolic.parser import combine
@@ -22,8 +22,8 @@ def split(
     inputs: Sequence[str],
     parameters: Sequence[str],
     disturbances: Sequence[str],
-) -> Model:
-    """The model, with every parameter still counted as unmatched."""
+) -> list[Vector]:
+    """f, then the columns of B, Δ and B_w."""
     rows = []
     for state, equation in zip(states, dynamics, strict=True):
         try:
@@ -34,15 +34,8 @@ def split(
     def column(name: str) -> tuple[Expr, ...]:
         return tuple(row.get(name, _ZERO) for row in rows)
 
-    return Model(
-        drift=column(_REST),
-        input_columns=tuple(map(column, inputs)),
-        parameter_columns=tuple(tuple(_apply("sub", _ZERO, entry) for entry in column(name)) for name in parameters),
-        disturbance_columns=tuple(map(column, disturbances)),
-        classes=("unmatched",) * len(parameters),
-        sigma=(_ZERO,) * len(parameters),
-        directions=((_ZERO,) * len(states),) * len(parameters),
-    )
+    deltas = [tuple(_apply("sub", _ZERO, entry) for entry in column(name)) for name in parameters]
+    return [column(_REST), *map(column, inputs), *deltas, *map(column, disturbances)]
 
 
 def _affine(equation: Expr, names: set[str]) -> Affine:

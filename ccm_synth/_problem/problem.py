@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 
 from ccm_runtime._artifact.model import Region
-from ccm_runtime._artifact.settings import ControllerSettings, SimulationSettings
+from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings
 from ccm_runtime._base.text import read_text
 from ccm_runtime._symbolic.expression import Expr, variable
 
@@ -77,14 +77,8 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
     states, inputs, parameters, disturbances = (list(section) for section in ranges)
     dynamics = _read_dynamics(fields, top["dynamics"], states, [*states, *inputs, *parameters, *disturbances])
     metric = read_metric(fields, top["metric"], states, parameters)
-    controller = read_settings(
-        fields,
-        top.get("controller", ""),
-        "controller",
-        ControllerSettings(np.ones(len(parameters))),
-        states,
-        parameters,
-    )
+    names = Names(states, parameters, parameters)
+    controller = read_settings(fields, top.get("controller", ""), "controller", ControllerSettings, names)
     if metric.tube and not disturbances:
         raise source.error("there is no tube without `disturbances`; add them", "metric", "tube")
     if controller.law == "path-integral" and metric.conditions == "weak":
@@ -101,7 +95,7 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         dynamics,
         metric,
         controller,
-        read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings(), states, parameters),
+        read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings, names),
         source,
     )
 

@@ -6,15 +6,16 @@ from dataclasses import replace
 from threadpoolctl import threadpool_limits
 
 from ccm_runtime import Artifact
+from ccm_runtime._artifact.model import Model
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError, suggest
 from ccm_runtime._base.numbers import scalar
+from ccm_runtime._symbolic.expression import number
 
 from .._base.errors import NotCertified, PlantError
 from .._base.progress import Progress
 from .._plant.classes import Role, classify, under_weak_conditions
 from .._plant.plant import ExactPlant
-from .._plant.split import split
 from .._problem.metric_spec import checked_cap, checked_degree
 from .._problem.problem import Problem
 from .._proof import conditions
@@ -60,9 +61,11 @@ def synthesize(
     problem, progress = replace(problem, _metric=spec), Progress()
     solvers = Solvers(solver, progress)
     try:
-        plant = ExactPlant(
-            problem, split(problem._dynamics, problem.states, problem.inputs, problem.parameters, problem.disturbances)
+        zero, count = number(0), len(problem.parameters)
+        model = Model(
+            problem._dynamics, None, ("unmatched",) * count, (zero,) * count, ((zero,) * len(problem.states),) * count
         )
+        plant = ExactPlant(problem, model)
         if maximize_rate and not plant.unreached:
             raise PlantError(
                 "with an input for every state, any rate can be met; give the one you want", "metric", "rate"

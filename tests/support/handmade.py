@@ -10,7 +10,7 @@ from ccm_runtime import Artifact
 from ccm_runtime._artifact.model import Certificate, Model, Region
 from ccm_runtime._artifact.polynomial import Polynomial
 from ccm_runtime._artifact.record import Record
-from ccm_runtime._artifact.settings import TIME, ControllerSettings, SimulationSettings, updated
+from ccm_runtime._artifact.settings import TIME, ControllerSettings, Names, SimulationSettings, defaults, updated
 from ccm_runtime._symbolic.expression import variable
 from ccm_runtime._symbolic.parser import parse
 
@@ -48,11 +48,16 @@ def build(states, drift, dual, rate, *, inputs=None, parameters=None, disturbanc
         ranges(row[0] for row in filled),
         ranges(row[0] for row in disturbances.values()),
     )
+    columns = {name: ("+", column) for name, column in inputs.items()}
+    columns |= {name: ("-", row[1]) for name, row in parameters.items()}
+    columns |= {name: ("+", row[1]) for name, row in disturbances.items()}
+    forcing = [
+        str(free) + "".join(f" {sign} ({column[k]})*{name}" for name, (sign, column) in columns.items() if column[k])
+        for k, free in enumerate(drift)
+    ]
     model = Model(
-        vector(drift),
-        tuple(map(vector, inputs.values())),
-        tuple(vector(row[1]) for row in filled),
-        tuple(vector(row[1]) for row in disturbances.values()),
+        vector(forcing, {name: variable(name) for name in [*states, *columns]}),
+        None,
         tuple(row[2] for row in filled),
         vector(row[3] for row in filled),
         tuple(vector(row[4]) for row in filled),
@@ -69,7 +74,7 @@ def build(states, drift, dual, rate, *, inputs=None, parameters=None, disturbanc
     if "reference" in simulation:
         known = {"t": variable(TIME)} | {name: variable(name) for name in parameters}
         simulation["reference"] = vector(simulation["reference"], known)
-    names = list(states), list(parameters)
+    names = Names(list(states), list(parameters), list(parameters))
     record = Record(
         more.get("name", "handmade"),
         more.get("description", ""),
@@ -83,8 +88,8 @@ def build(states, drift, dual, rate, *, inputs=None, parameters=None, disturbanc
         metric,
         None if rho is None else polynomial(rho, variables),
         Certificate(rate, bounds, "strong", diagonal, more.get("disturbance_gain")),
-        updated(ControllerSettings(np.ones(len(parameters))), more.get("controller", {}), *names),
-        updated(SimulationSettings(), simulation, *names),
+        updated(defaults(ControllerSettings, names), more.get("controller", {}), names),
+        updated(SimulationSettings(), simulation, names),
         "",
         {"method": "given", "solver": None},
     )

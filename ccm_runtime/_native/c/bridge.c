@@ -81,7 +81,7 @@ int bridge_run(block *b, int count, const double *times, const double *noise, co
         state->time = times[step];
         row = append(append(append(row, b->x, CCM_STATES), state->estimates, CCM_PARAMETERS), &state->gain_scale, 1);
         statuses[step] = ccm_step(&b->controller, measured, dt, NULL, b->u);
-        if (worst_case) model_disturbance_push(b->x, out->momentum, push);
+        if (worst_case) model_disturbance_push(b->x, b->u, b->theta, out->momentum, push);
         FOR(i, CCM_DISTURBANCES)
             b->w[i] = worst_case ? disturbance_range[i][push[i] >= 0] : w[step * CCM_DISTURBANCES + i];
         row = append(append(append(row, b->u, CCM_INPUTS), &out->energy, 1), out->x_d, CCM_STATES);

@@ -17,8 +17,8 @@ static void path_integral(ccm_workspace *w, const double *x_d, const double *the
             point[k] = w->point[k][j];
             p[state_order[k]] = w->momentum[k][j];
         }
-        model_feedback(point, theta, p, feedback);
-        EACH(i, CCM_INPUTS) u[i] -= 0.5 * node_weight[j] * feedback[i];
+        model_feedback(point, u, theta, p, feedback);
+        EACH(i, CCM_INPUTS) u[i] += node_weight[j] * feedback[i];
     }
 }
 

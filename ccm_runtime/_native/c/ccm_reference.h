@@ -15,9 +15,7 @@ typedef struct {
 
 static void plant_at(const double *x, const double *theta, plant_terms *terms)
 {
-    model_terms(x, terms->drift, terms->input, terms->parameter, terms->sigma);
-    EACH(i, CCM_PARAMETERS) if (parameter_class[i] != MATCHED)
-        EACH(k, CCM_STATES) terms->drift[k] -= terms->parameter[i][k] * theta[i];
+    model_terms(x, NULL, theta, terms->drift, terms->input, terms->parameter, terms->sigma);
 }
 
 /* By modified Gram-Schmidt, since the normal equations would square B's condition number. */

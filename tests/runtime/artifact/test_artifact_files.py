@@ -107,7 +107,7 @@ def cycle(file):
 
 DAMAGE = {
     "not an artifact written by": lambda file: file.attrs.pop("format"),
-    "format version 2, newer": lambda file: file.attrs.modify("format_version", 2),
+    "format version 3, newer": lambda file: file.attrs.modify("format_version", 3),
     "'extra' is an external or soft": lambda file: file.update(extra=h5py.ExternalLink(f"{file.filename}.other", "/")),
     "'soft' is an external or soft": lambda file: file.update(soft=h5py.SoftLink("/plant")),
     "virtual dataset": virtual,

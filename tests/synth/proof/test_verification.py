@@ -32,7 +32,13 @@ def nudge(index, amount):
 
 
 def column(artifact, *texts):
-    return tuple(parse(text, {name: variable(name) for name in artifact.states}) for text in texts)
+    return tuple(parse(text, {name: variable(name) for name in artifact.region}) for text in texts)
+
+
+def with_forcing(artifact, row, text):
+    forcing = list(artifact._record.model.forcing)
+    forcing[row] = column(artifact, text)[0]
+    return with_part(artifact, "model", forcing=tuple(forcing))
 
 
 def with_cancelling_terms(artifact):
@@ -114,23 +120,11 @@ TAMPERINGS = {
         lambda a: with_exact(a, "rho", lambda e: np.divide(e, 4, out=e)),
         "path-integral",
     ),
-    "drift": (
-        "lopez_slotine",
-        lambda a: with_part(a, "model", drift=column(a, "x3", "x1^2 - 0.9*x2", "0")),
-        "contraction",
-    ),
-    "pole": ("lopez_slotine", lambda a: with_part(a, "model", drift=column(a, "x3", "x1^2 - x2", "1/x1")), "pole"),
-    "B": ("andrieu_prieur", lambda a: with_part(a, "model", input_columns=(column(a, "0", "1", "0"),)), "contraction"),
-    "rank of B": (
-        "andrieu_prieur",
-        lambda a: with_part(a, "model", input_columns=(column(a, "0", "0", "x1"),)),
-        "rank",
-    ),
-    "B_w": (
-        "cubic_damper",
-        lambda a: with_part(a, "model", disturbance_columns=(column(a, "0", "1.01"),)),
-        "disturbance",
-    ),
+    "drift": ("lopez_slotine", lambda a: with_forcing(a, 1, "x1^2 - 0.9*x2"), "contraction"),
+    "pole": ("lopez_slotine", lambda a: with_forcing(a, 2, "u + 1/x1"), "pole"),
+    "B": ("andrieu_prieur", lambda a: with_forcing(a, 0, "x3 - x1 + u"), "contraction|Killing"),
+    "rank of B": ("andrieu_prieur", lambda a: with_forcing(a, 2, "x1*u - x2"), "rank"),
+    "B_w": ("cubic_damper", lambda a: with_forcing(a, 1, "-3*x1 + 4*x2 - 0.25*x2^3 - 2*u + 1.01*w"), "disturbance"),
     "class": ("pvtol_wind", lambda a: with_part(a, "model", classes=("matched",)), "wind is stored as matched"),
     "sigma": ("lopez_slotine", lambda a: with_part(a, "model", sigma=column(a, "2*x1", "0", "0")), "theta1 is stored"),
     "direction": (
