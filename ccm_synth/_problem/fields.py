@@ -113,12 +113,12 @@ class Fields:
         result = {}
         for position, name, ends in entries:
             self.declare(name, section, position)
-            result[name] = self._range(ends, section, position)
+            result[name] = self.interval(ends, section, position)
             if required and result[name] == EVERYWHERE:
                 raise self.source.error(f"the range is missing; write {name}: [low, high]", section, position)
         return result
 
-    def _range(self, value: Any, *key: str | int) -> Range:
+    def interval(self, value: Any, *key: str | int) -> Range:
         if is_empty(value):
             return EVERYWHERE
         if not isinstance(value, list) or len(value) != 2:

@@ -11,18 +11,21 @@ from ccm_runtime._symbolic.expression import Expr, variable
 from .fields import Fields, listed
 
 MAX_DEGREE = 12
-_KEYS = ("rate", "degree", "depends_on", "conditions", "given", "tube", "max_condition")
+_KEYS = ("rate", "degree", "depends_on", "conditions", "given", "tube", "reserve", "max_condition")
 
 
 @dataclass(frozen=True)
 class MetricSpec:
-    rate: float
+    # 0 where it is left to the design.
+    rate: float = 0.0
     degree: int | None = None
     depends_on: tuple[str, ...] | None = None
     conditions: str = "strong"
     given: tuple[tuple[Expr, ...], ...] | None = None
     # The states whose disturbance tube is minimised in place of the condition number.
     tube: tuple[str, ...] = ()
+    # The share of the room in each limit and range that a robust tube leaves to the reference.
+    reserve: float = 0.2
     max_condition: float | None = None
 
 
@@ -38,13 +41,22 @@ def checked_cap(value: float) -> float:
     return float(value)
 
 
-def read_metric(fields: Fields, value: Any, states: Sequence[str], parameters: Sequence[str]) -> MetricSpec:
+def _checked_reserve(value: float) -> float:
+    if not 0 <= value < 1:
+        raise InputError(f"the reserve is a share of the room, from 0 to below 1, not {value:g}")
+    return value
+
+
+def read_metric(
+    fields: Fields, value: Any, states: Sequence[str], parameters: Sequence[str], *, has_cost: bool, has_limits: bool
+) -> MetricSpec:
     block = fields.block(value, _KEYS, "metric")
-    if "rate" not in block:
+    robust = has_limits and bool(block.get("tube"))
+    if "rate" not in block and not (has_cost or robust):
         raise fields.source.error("the contraction rate is missing; add for instance `rate: 0.5`", "metric")
     spec: dict[str, Any] = {}
     checks = {"rate": lambda rate: scalar("the rate", rate), "degree": checked_degree, "max_condition": checked_cap}
-    for key, check in checks.items():
+    for key, check in (checks | {"reserve": _checked_reserve}).items():
         if key in block:
             number = fields.number(block[key], "metric", key)
             with fields.source.at("metric", key):
@@ -62,8 +74,13 @@ def read_metric(fields: Fields, value: Any, states: Sequence[str], parameters: S
         spec["given"] = _read_matrix(fields, block["given"], len(states), [*states, *parameters])
     if spec.get("tube") and "given" in spec:
         raise fields.source.error("a given metric leaves no tube to minimise; remove one of them", "metric", "tube")
-    if spec.get("tube") and "max_condition" not in spec:
-        raise fields.source.error("minimising the tube needs a cap; add `max_condition`", "metric", "tube")
+    if spec.get("tube") and has_cost:
+        raise fields.source.error("a design minimises the tube or the cost; remove one of them", "metric", "tube")
+    if spec.get("tube") and "max_condition" not in spec and not robust:
+        message = "minimising the tube needs a cap; add `max_condition`, or `limits` for the inputs"
+        raise fields.source.error(message, "metric", "tube")
+    if "reserve" in spec and not robust:
+        raise fields.source.error("a reserve is for a robust tube; add `tube` and `limits`", "metric", "reserve")
     return MetricSpec(**spec)
 
 

@@ -11,11 +11,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ccm_runtime._artifact.model import Region
+from ccm_runtime._artifact.model import Cost, Region
 from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings
+from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.text import read_text
 from ccm_runtime._symbolic.expression import Expr, variable
 
+from .design_spec import read_cost, read_limits
 from .document import Source, read_yaml
 from .fields import Fields
 from .metric_spec import MetricSpec, read_metric
@@ -25,7 +27,18 @@ from .run_settings import read_settings
 MAX_FILE_BYTES = 250_000
 MAX_VARIABLES = 40
 _SECTIONS = ("states", "inputs", "parameters", "disturbances")
-_KEYS = ("name", "description", "constants", *_SECTIONS, "dynamics", "metric", "controller", "simulation")
+_KEYS = (
+    "name",
+    "description",
+    "constants",
+    *_SECTIONS,
+    "dynamics",
+    "limits",
+    "cost",
+    "metric",
+    "controller",
+    "simulation",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -45,6 +58,8 @@ class Problem:
     _controller: ControllerSettings
     _simulation: SimulationSettings
     _source: Source
+    _limits: Array | None = None
+    _cost: Cost | None = None
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Problem:
@@ -67,7 +82,7 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
     fields = Fields(source)
     top = fields.block(document, _KEYS)
     for key in ("states", "dynamics", "metric"):
-        if not top.get(key):
+        if not top.get(key) and not (key == "metric" and "cost" in top):
             raise source.error(f"the key '{key}' is missing or empty; a problem needs states, dynamics and metric")
     fields.read_constants(top.get("constants", ""))
     ranges = [fields.ranges(top.get(key, ""), key, required=key in _SECTIONS[2:]) for key in _SECTIONS]
@@ -76,13 +91,19 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
             raise source.error(f"{len(section)} {key} are over the limit of {MAX_VARIABLES}", key)
     states, inputs, parameters, disturbances = (list(section) for section in ranges)
     dynamics = _read_dynamics(fields, top["dynamics"], states, [*states, *inputs, *parameters, *disturbances])
-    metric = read_metric(fields, top["metric"], states, parameters)
+    limits = read_limits(fields, top.get("limits", ""), ranges[1])
+    cost = read_cost(fields, top.get("cost", ""), states, inputs)
+    metric = read_metric(
+        fields, top.get("metric", ""), states, parameters, has_cost=cost is not None, has_limits=limits is not None
+    )
     names = Names(states, parameters, parameters)
     controller = read_settings(fields, top.get("controller", ""), "controller", ControllerSettings, names)
     if metric.tube and not disturbances:
         raise source.error("there is no tube without `disturbances`; add them", "metric", "tube")
     if controller.law == "path-integral" and metric.conditions == "weak":
         raise source.error("this law needs `conditions: strong`; use min-norm with weak ones", "controller", "law")
+    if controller.law == "designed" and cost is None and limits is None:
+        raise source.error("this law is designed from `cost` or `limits`; add one of them", "controller", "law")
     return Problem(
         fields.text(top.get("name", default_name), "name"),
         fields.text(top.get("description", ""), "description").strip(),
@@ -97,6 +118,8 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         controller,
         read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings, names),
         source,
+        limits,
+        cost,
     )
 
 
