@@ -1,27 +1,22 @@
 """The plant's terms as numbers. Each is one Tape, which both back ends run."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 
 import numpy as np
 
-from .._artifact.model import Vector
-from .._artifact.polynomial import Polynomial
+from .._artifact.model import Model, Vector
 from .._artifact.record import Record, once_per_record
 from .._base.numbers import Array
 from .._symbolic.calculus import (
-    ONE,
     ZERO,
     derivatives,
-    divide,
     inner,
     is_affine,
-    multiply,
-    power,
     substituted,
     subtract,
 )
-from .._symbolic.expression import Expr, evaluate, number, variable, variables
+from .._symbolic.expression import Expr, evaluate, variable, variables
 from .._symbolic.tape import Tape
 
 
@@ -48,21 +43,25 @@ class PlantValues:
 class Dynamics:
     """A parameter is `lagged` if its Δ needs ẋ or u, and `cancelled` if the law takes its term away through B⁺."""
 
-    def __init__(self, record: Record) -> None:
-        model, states, inputs, parameters = record.model, record.states, record.inputs, record.parameters
+    def __init__(
+        self, model: Model, states: list[str], inputs: list[str], parameters: list[str], disturbances: list[str]
+    ) -> None:
+        self.states, self.inputs = states, inputs
         self._n, self._m, self._p = len(states), len(inputs), len(parameters)
-        self._point = [*states, *inputs, *parameters]
-        self.arguments = [*self._point, *record.disturbances]
+        self.point = [*states, *inputs, *parameters]
+        self.arguments = [*self.point, *disturbances]
         self.derivative_tape = Tape(model.field, self.arguments)
         self.affine = is_affine(model.forcing, inputs)
         self.angles = np.isin(states, model.angles)
-        calm = dict.fromkeys(record.disturbances, ZERO)
+        calm = dict.fromkeys(disturbances, ZERO)
 
         # No identifier is spelled like these.
-        momenta, speeds = ([f"({kind} {name})" for name in states] for kind in "pv")
+        momenta, speeds = self.momenta, self.speeds = [[f"({kind} {name})" for name in states] for kind in "pv"]
         p, v = ([variable(name) for name in names] for names in (momenta, speeds))
         left = v if model.mass is None else [inner(row, v) for row in model.mass]
-        residual = list(map(subtract, left, substituted(model.forcing, calm)))
+        # E ẋ − h
+        self.residual = list(map(subtract, left, model.forcing))
+        residual = substituted(self.residual, calm)
         deltas = [model.solved(tuple(derivatives(residual, name))) for name in parameters]
         self.lagged = np.array([bool(variables(delta) & {*inputs, *speeds}) for delta in deltas], dtype=bool)
         self.matched = np.array([kind == "matched" for kind in model.classes], dtype=bool)
@@ -71,36 +70,27 @@ class Dynamics:
         self.directions = np.array([evaluate(b, {}) for b in model.directions], dtype=float).reshape(self._p, self._n)
         # Δ_i = E⁻¹(E_i ẋ − h_i), then G − ẋ, which is Σ Δ_i (θ_i − θ̂_i).
         surprise = map(subtract, substituted(model.field, calm), v)
-        self.regressor_tape = Tape([*_flat(deltas), *surprise], [*self._point, *speeds])
+        self.regressor_tape = Tape([*_flat(deltas), *surprise], [*self.point, *speeds])
 
         gone = {name: ZERO for name, cancelled in zip(parameters, self.cancelled, strict=True) if cancelled}
         self._field = field = substituted(model.field, calm | gone)
-        self._columns = columns = [tuple(derivatives(field, name)) for name in inputs]
+        self.columns = columns = [tuple(derivatives(field, name)) for name in inputs]
         if self.affine:
             drift = substituted(field, dict.fromkeys(inputs, ZERO))
         else:
             drift = [subtract(f, inner(b, map(variable, inputs))) for f, *b in zip(field, *columns, strict=True)]
         instant = [(ZERO,) * self._n if lagged else delta for delta, lagged in zip(deltas, self.lagged, strict=True)]
-        self.terms_tape = Tape([*drift, *_flat(columns), *_flat(instant), *model.sigma], self._point)
+        self.terms_tape = Tape([*drift, *_flat(columns), *_flat(instant), *model.sigma], self.point)
 
-        pushes = [inner(derivatives(model.field, name), p) for name in record.disturbances]
+        pushes = [inner(derivatives(model.field, name), p) for name in disturbances]
         # B_wᵀp
-        self.push_tape = Tape(pushes, [*self._point, *momenta])
-        # Y p for the laws whose gain is stored: Y = −½ρBᵀ, or the designed one.
-        self.gain_tapes = {}
-        if record.rho is not None:
-            half = multiply(number(-0.5), _expression(record.rho, [*states, *parameters]))
-            self.gain_tapes["path-integral"] = Tape(
-                [multiply(half, inner(b, p)) for b in columns], [*self._point, *momenta]
-            )
-        if record.gain is not None:
-            self.gain_tapes["designed"] = Tape([inner(row, p) for row in record.gain], [*self._point, *momenta])
+        self.push_tape = Tape(pushes, [*self.point, *momenta])
 
     @cached_property
     def tangent_tape(self) -> Tape:
         """F, then its derivative by each state and each input."""
-        by_states = [derivatives(self._field, name) for name in self._point[: self._n]]
-        return Tape([*self._field, *_flat(by_states), *_flat(self._columns)], self._point)
+        by_states = [derivatives(self._field, name) for name in self.point[: self._n]]
+        return Tape([*self._field, *_flat(by_states), *_flat(self.columns)], self.point)
 
     def terms(self, x: Array, u: Array, theta: Array) -> PlantValues:
         """Where the plant is affine in u, they do not depend on it."""
@@ -118,7 +108,16 @@ class Dynamics:
 
     def velocity(self, x: Array, u: Array, theta: Array) -> Array:
         """G, with no disturbance."""
-        return self.derivative_tape.at(x, u, theta, np.zeros(len(self.arguments) - len(self._point)))
+        return self.derivative_tape.at(x, u, theta, np.zeros(len(self.arguments) - len(self.point)))
+
+    def cancellation(self, terms: PlantValues, theta: Array) -> Array:
+        """The input that takes away the cancelled parameters' terms."""
+        return (terms.inverse @ (theta[self.cancelled] @ terms.parameters[..., self.cancelled, :])[..., None])[..., 0]
+
+    def difference(self, x: Array, other: Array) -> Array:
+        """x − other, the short way round in each angle."""
+        gap = x - other
+        return gap - self.angles * 2 * np.pi * np.floor(gap / (2 * np.pi) + 0.5) if self.angles.any() else gap
 
     def regressor(self, x: Array, u: Array, theta: Array, x_dot: Array) -> tuple[Array, Array]:
         """A row Δ_i for each parameter, and G − ẋ."""
@@ -137,20 +136,10 @@ class Dynamics:
         return x
 
 
-dynamics_of = once_per_record(Dynamics)
+@once_per_record
+def dynamics_of(record: Record) -> Dynamics:
+    return Dynamics(record.model, record.states, record.inputs, record.parameters, record.disturbances)
 
 
 def _flat(rows: list[Vector] | list[list[Expr]]) -> list[Expr]:
     return [entry for row in rows for entry in row]
-
-
-def _expression(polynomial: Polynomial, names: list[str]) -> Expr:
-    waves = [Expr(wave, (variable(names[k]),)) for k in polynomial.angles for wave in ("sin", "cos")]
-    scaled = [
-        divide(subtract(base, number(center)), number(scale))
-        for base, center, scale in zip(
-            [*map(variable, names), *waves], polynomial.center.tolist(), polynomial.scale.tolist(), strict=True
-        )
-    ]
-    monomials = (reduce(multiply, map(power, scaled, map(number, row)), ONE) for row in polynomial.exponents.tolist())
-    return inner(map(number, polynomial.coefficients.tolist()), monomials)

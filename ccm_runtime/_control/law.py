@@ -16,6 +16,7 @@ from .._geodesic.status import COLLAPSED_GAIN_SCALE, NO_INPUT, Flagged, Status
 from .design import Design
 from .dynamics import PlantValues
 from .feasibility import feed_forward, infeasibility
+from .gains import gain_tapes
 
 Policy = Callable[[Array, Array, float], ArrayLike]
 
@@ -135,7 +136,7 @@ class Law:
         """The input for the estimated model, and whether it contracts."""
         u = goal.u if policy is None else policy
         if policy is None and self._settings.law == "path-integral":
-            u = u + self._design.resolution.grid.weights @ self._plant.gain_tapes["path-integral"].at(
+            u = u + self._design.resolution.grid.weights @ gain_tapes(self._design.record)["path-integral"].at(
                 path.points, u, theta, path.momentum
             )
         excess = path.p1 @ here.drift + c @ u - path.p0 @ goal.velocity + self._rate * path.energy

@@ -13,6 +13,7 @@ from .._base.numbers import Array
 from .._base.ranges import widened
 from .._control.design import Design
 from .._control.dynamics import dynamics_of
+from .._control.gains import gain_tapes
 from .._control.reference import Formula, Samples, make_reference
 from .._geodesic.metric import Metric, metric_of
 from .._geodesic.quadrature import Quadrature
@@ -124,7 +125,7 @@ def _model(design: Design) -> list[str]:
         c.function("model_derivative", plant.derivative_tape, {"x": n, "u": m, "theta": p, "w": d}, {"x_dot": [n]}),
         c.function(
             "model_feedback",
-            plant.gain_tapes.get("path-integral") or Tape([ZERO] * m, []),
+            gain_tapes(record).get("path-integral") or Tape([ZERO] * m, []),
             {"x": n, "u": m, "theta": p, "p": n},
             {"feedback": [m]},
         ),
