@@ -19,6 +19,7 @@ from .._base.progress import Progress
 from .._plant.classes import Role, qualifies
 from .._plant.plant import ExactPlant
 from . import conditions
+from .names import Name
 from .reduction import Reduction, check_slopes
 from .subdivision import prove_definite
 
@@ -33,7 +34,7 @@ _VERDICTS = {
 class ProofFailure(NotCertified):
     """A claim that was not proved, with the condition's name and the place where they are known."""
 
-    def __init__(self, message: str, condition: str = "", point: Point | None = None) -> None:
+    def __init__(self, message: str, condition: Name | None = None, point: Point | None = None) -> None:
         super().__init__(message)
         self.condition, self.point = condition, point
 
@@ -48,7 +49,7 @@ def prove(record: Record, progress: Progress) -> dict[str, int]:
         dual = _exact_matrix(plant, record.dual, "W")
         check_equalities(plant, roles, dual, strong=record.certificate.conditions == "strong")
         return {
-            inequality.name: prove_inequality(plant, inequality, progress)
+            str(inequality.name): prove_inequality(plant, inequality, progress)
             for inequality in _inequalities(plant, roles, dual, record)
         }
     except InputError as error:

@@ -11,19 +11,14 @@ from .._algebra.matrices import Matrix, combination, congruence, dot, identity, 
 from .._algebra.ring import Poly
 from .._plant.classes import Role
 from .._plant.plant import ExactPlant
-
-LOWER, UPPER = "the lower bound on W", "the upper bound on W"
-CONTRACTION, PATH_INTEGRAL = "the contraction condition", "the path-integral condition"
-RHO, DISTURBANCE = "the condition ρ ≥ 0", "the bound on the disturbance gain"
-# These must hold as asked. For the others a small shortfall only moves a bound, which can be measured afterwards.
-STRICT = (CONTRACTION, PATH_INTEGRAL, RHO)
+from .names import CONTRACTION, DIAGONAL, DISTURBANCE, IDENTITY, KILLING, LOWER, PATH_INTEGRAL, RHO, UPPER, Name
 
 
 @dataclass(frozen=True)
 class Equality:
     """Each entry must be zero at every point."""
 
-    name: str
+    name: Name
     entries: Sequence[Poly]
 
 
@@ -31,14 +26,14 @@ class Equality:
 class Inequality:
     """`matrix` must be positive definite at every point. Margins are measured as multiples of `unit`."""
 
-    name: str
+    name: Name
     matrix: Matrix
     unit: Matrix
 
 
 def equalities(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> list[Equality]:
     result = [
-        Equality(f"the Killing condition for {name}", _flat(_lie_derivative(plant, dual, column)))
+        Equality(KILLING.of(name), _flat(_lie_derivative(plant, dual, column)))
         for name, column in zip(plant.inputs, plant.input_columns, strict=True)
         if strong
     ]
@@ -53,7 +48,7 @@ def extended_identity(plant: ExactPlant, dual: Matrix, parameter: str, role: Rol
     slope = [[ring.derivative(entry, parameter) for entry in row] for row in dual]
     residual = combination((1, slope), (-1, half), (-1, transpose(half)))
     along_b = _lie_derivative(plant, dual, role.direction)
-    return Equality(f"the extended-matching identity for {parameter}", _flat(residual) + _flat(along_b))
+    return Equality(IDENTITY.of(parameter), _flat(residual) + _flat(along_b))
 
 
 def lower_bound(plant: ExactPlant, dual: Matrix, bound: Poly) -> Inequality:
@@ -66,7 +61,7 @@ def upper_bound(plant: ExactPlant, dual: Matrix, bound: Poly) -> Inequality:
 
 
 def diagonal_bound(plant: ExactPlant, dual: Matrix, index: int, bound: Poly) -> Inequality:
-    return Inequality(f"the bound on W's diagonal at {plant.states[index]}", [[bound - dual[index][index]]], [[bound]])
+    return Inequality(DIAGONAL.of(plant.states[index]), [[bound - dual[index][index]]], [[bound]])
 
 
 def disturbance_bound(plant: ExactPlant, dual: Matrix, gain_squared: Poly) -> Inequality:

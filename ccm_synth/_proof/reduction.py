@@ -24,6 +24,7 @@ from .._algebra.printing import show_generator, show_poly
 from .._algebra.ring import ENTRY, UNKNOWN, Poly, Ring
 from .._base.errors import PlantError, describe_point
 from .conditions import Inequality
+from .names import Name
 
 MAX_AXES = 10
 MAX_ENDS = 16
@@ -38,7 +39,7 @@ class BoxInequality:
     coordinate that is not one of the plant's variables is named by its meaning, then # and a number.
     """
 
-    name: str
+    name: Name
     size: int
     ring: Ring
     matrix: Poly

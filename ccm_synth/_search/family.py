@@ -1,7 +1,10 @@
 """All metrics of a given form that meet the equalities exactly, and the inequalities as linear maps of them."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -18,11 +21,51 @@ from .._plant.classes import Role
 from .._plant.plant import ExactPlant
 from .._proof import conditions
 from .._proof.reduction import Reduction, check_slopes
+from .goal import FIRST_COEFFICIENT, TYPICAL_RHO, Goal
+from .measure import Claims
 
 MAX_UNKNOWNS = 6000
 _RHO_DEGREE = 2
-# The first unknowns. ONE is always 1; TUBE bounds the named diagonal entries, and TYPICAL_RHO is ρ's mean.
-ONE, LOWER, UPPER, TUBE, TYPICAL_RHO, FIRST_COEFFICIENT = range(6)
+
+
+@dataclass(frozen=True)
+class Posed:
+    """An objective's inequalities, and the rows of its gain Y, in tagged unknowns."""
+
+    inequalities: Sequence[conditions.Inequality]
+    gain: Matrix = ()
+
+
+class Objective(ABC):
+    """What a search minimises, with the unknowns, inequalities and claims that go with it."""
+
+    # What to try when it cannot be met.
+    advice: Sequence[str] = ()
+
+    @property
+    @abstractmethod
+    def goal(self) -> Goal: ...
+
+    @abstractmethod
+    def pose(self, family: Family) -> Posed:
+        """Called once for each family, which hands out the unknowns."""
+
+    @abstractmethod
+    def first_spreads(self, plant: ExactPlant, form: Form) -> Array:
+        """A guess at each √W_ii."""
+
+    @abstractmethod
+    def least_spreads(self, values: Array) -> Array | float:
+        """What the inequalities keep each √W_ii above."""
+
+    def decay(self, plant: ExactPlant, form: Form, dual: Matrix) -> conditions.Inequality:
+        """The terms in W of the main condition. Those that are unbounded must cancel, and W may follow the others."""
+        return conditions.contraction(plant, form.roles, dual, form.rate, plant.ring.zero, strong=form.strong)
+
+    def claims(self, family: Family, values: Array) -> Claims:
+        form = family.form
+        rho = family.fixed([[family.rho]], values)[0][0] if form.with_rho else None
+        return Claims(form.roles, form.strong, form.rate, family.fixed(family.dual, values), rho)
 
 
 @dataclass(frozen=True)
@@ -35,7 +78,7 @@ class Form:
     rate: float
     strong: bool
     with_rho: bool
-    tube: Sequence[int] = ()
+    objective: Objective
     given: Matrix | None = None
 
     def unknowns(self, states: int) -> int:
@@ -50,47 +93,44 @@ class Family:
         self.culprits: set[int] = set()
         self.nonlinear_culprits: set[int] = set()
         self.count = FIRST_COEFFICIENT
+        # The expected size of each of the objective's unknowns, from that of each √W_ii.
+        self.sizes: dict[int, Callable[[Array], float]] = {}
         self.dual = self._solve_equalities() if form.given is None else form.given
+        self.first_extra = self.count
+        self.posed = form.objective.pose(self)
         self.first_rho = self.count
         self.rho = self._general_rho() if form.with_rho else None
 
     def inequalities(self) -> list[conditions.Inequality]:
-        plant, form, dual = self.plant, self.form, self.dual
-        result = []
-        if form.given is None:
-            result += [
-                conditions.lower_bound(plant, dual, self._tag(LOWER if form.tube else ONE)),
-                conditions.upper_bound(plant, dual, self._tag(UPPER)),
-                self._contraction(dual, self._tag(LOWER if form.tube else ONE)),
-            ]
-        if form.tube:
-            # The tube does not change with W's scale, so fixing α_w = 1 leaves half-widths ∝ √W_ii.
-            result.append(conditions.disturbance_bound(plant, dual, plant.ring.one))
-            result += [conditions.diagonal_bound(plant, dual, index, self._tag(TUBE)) for index in form.tube]
+        form, result = self.form, list(self.posed.inequalities)
         if form.with_rho:
-            result.append(conditions.positive_rho(self.rho, self._tag(TYPICAL_RHO)))
-            result.append(conditions.path_integral(plant, form.roles, dual, form.rate, self.rho))
+            result.append(conditions.positive_rho(self.rho, self.tag(TYPICAL_RHO)))
+            result.append(conditions.path_integral(self.plant, form.roles, self.dual, form.rate, self.rho))
         return [inequality for inequality in result if inequality.matrix]
 
-    def member(self, values: Array) -> tuple[Matrix, Poly]:
-        """W and ρ for these values of the unknowns. Doubles are rationals, so the equalities still hold exactly."""
+    def fixed(self, matrix: Matrix, values: Array) -> Matrix:
+        """A tagged matrix at these values of the unknowns. Doubles are rationals, so equalities still hold exactly."""
         ring = self.plant.ring
         weights = [rational(value) for value in values.tolist()]
 
-        def fixed(poly: Poly) -> Poly:
+        def entry(poly: Poly) -> Poly:
             return ring.total(
                 part * weight for part, weight in zip(ring.powers(poly, UNKNOWN), weights, strict=False) if part
             )
 
-        return [[fixed(entry) for entry in row] for row in self.dual], None if self.rho is None else fixed(self.rho)
+        return [[entry(poly) for poly in row] for row in matrix]
 
-    def _tag(self, unknown: int) -> Poly:
+    def tag(self, unknown: int) -> Poly:
         return self.plant.ring.gens[UNKNOWN] ** unknown
 
-    def _contraction(self, dual: Matrix, lower: Poly) -> conditions.Inequality:
-        return conditions.contraction(self.plant, self.form.roles, dual, self.form.rate, lower, strong=self.form.strong)
+    def unknown(self, size: Callable[[Array], float], index: int | None = None) -> Poly:
+        """The tag of a new unknown, or of one of the first."""
+        if index is None:
+            index, self.count = self.count, self.count + 1
+        self.sizes[index] = size
+        return self.tag(index)
 
-    def _monomials(self, variables: Sequence[str], degree: int) -> list[Poly]:
+    def monomials(self, variables: Sequence[str], degree: int) -> list[Poly]:
         ring = self.plant.ring
         factors = [ring.one, *(ring.gens[ring.index[name]] for name in variables)]
         return [math.prod(choice, start=ring.one) for choice in combinations_with_replacement(factors, degree)]
@@ -106,14 +146,14 @@ class Family:
             )
         entries = size * (size + 1) // 2
         slots = [
-            (entry, monomial) for monomial in self._monomials(form.variables, form.degree) for entry in range(entries)
+            (entry, monomial) for monomial in self.monomials(form.variables, form.degree) for entry in range(entries)
         ]
 
         def tagged(basis: Sequence[Vector]) -> Matrix:
             terms: list[list[Poly]] = [[] for _ in range(entries)]
             for k, vector in enumerate(basis):
                 for slot, weight in vector.items():
-                    terms[slots[slot][0]].append(slots[slot][1] * weight * self._tag(k))
+                    terms[slots[slot][0]].append(slots[slot][1] * weight * self.tag(k))
             triangle = [ring.total(parts) for parts in terms]
             return [[triangle[position] for position in row] for row in triangle_positions(size)]
 
@@ -123,7 +163,7 @@ class Family:
         ]
         for identity in identities:
             check_slopes(ring, identity)
-        inequalities = [self._contraction(general, ring.zero)]
+        inequalities = [form.objective.decay(plant, form, general)]
         if form.with_rho:
             inequalities.append(conditions.path_integral(plant, form.roles, general, form.rate, ring.zero))
         for inequality in inequalities:
@@ -143,9 +183,9 @@ class Family:
         """TYPICAL_RHO plus terms whose mean on the box is zero."""
         ring = self.plant.ring
         states = [name for name in self.form.variables if name in self.plant.states]
-        rho = self._tag(TYPICAL_RHO)
-        for monomial in self._monomials(states, _RHO_DEGREE)[1:]:
+        rho = self.tag(TYPICAL_RHO)
+        for monomial in self.monomials(states, _RHO_DEGREE)[1:]:
             is_square = np.max(monomial.degrees()) == 2
-            rho += (monomial - ring.one / 3 if is_square else monomial) * self._tag(self.count)
+            rho += (monomial - ring.one / 3 if is_square else monomial) * self.tag(self.count)
             self.count += 1
         return rho

@@ -10,19 +10,19 @@ from .._base.errors import PlantError
 from .._plant.classes import UNMATCHED, Role
 from .._plant.plant import ExactPlant
 from .._problem.metric_spec import MetricSpec
-from .._proof import conditions
-from .family import Form
+from .family import Form, Objective
 
 _AUTOMATIC_DEGREES = (0, 2, 4, 6)
 _MOST_AUTOMATIC_UNKNOWNS = 1600
 _MOST_DEMOTIONS = 16
 
 
-def ladders(plant: ExactPlant, roles: Sequence[Role], spec: MetricSpec, *, with_rho: bool) -> Iterator[list[Form]]:
+def ladders(
+    plant: ExactPlant, roles: Sequence[Role], spec: MetricSpec, objective: Objective, *, with_rho: bool
+) -> Iterator[list[Form]]:
     """Lists of forms of rising degree, the most desirable list first."""
-    tube = [plant.states.index(name) for name in spec.tube]
     for demoted in _demotions(roles):
-        base = Form(demoted, (), 0, spec.rate, spec.conditions == "strong", with_rho, tube)
+        base = Form(demoted, (), 0, spec.rate, spec.conditions != "weak", with_rho, objective)
         for variables in _variable_sets(plant, base, spec):
             degrees = (0,) if not variables else _AUTOMATIC_DEGREES if spec.degree is None else (spec.degree,)
             forms = [replace(base, variables=variables if degree else (), degree=degree) for degree in degrees]
@@ -50,7 +50,7 @@ def _variable_sets(plant: ExactPlant, form: Form, spec: MetricSpec) -> list[tupl
     # What a constant W's conditions vary with is what W may need to follow.
     ring, size = plant.ring, len(plant.states)
     constant = outer_sum(ring, [[ring.gens[UNKNOWN] ** (k * k) for k in range(size)]], size)
-    matrix = conditions.contraction(plant, form.roles, constant, form.rate, ring.zero, strong=form.strong).matrix
+    matrix = form.objective.decay(plant, form, constant).matrix
     involved = ring.variables(ring.stack(entry for row in [*matrix, *plant.input_columns] for entry in row))
     involved |= {name for name, role in zip(plant.parameters, form.roles, strict=True) if role.kind == "extended"}
     usable = [name for name in [*plant.states, *plant.parameters] if plant.has_range(name)]

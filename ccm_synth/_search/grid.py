@@ -11,8 +11,9 @@ from ccm_runtime._base.numbers import Array
 from .._algebra.bisection import Point
 from .._algebra.terms import triangle_positions
 from .._base.progress import Progress
-from .family import LOWER, ONE, UPPER
-from .program import Goal, Program, Scan
+from .._proof.names import Name
+from .goal import LOWER, ONE, UPPER, Goal
+from .program import Program, Scan
 from .sampling import Sampled, lattice
 from .solvers import Blocks, Infeasible, Solvers
 
@@ -90,7 +91,7 @@ class GridSearch:
         self._progress.say(f"grid of {count} points: {bound}{scan.summary}")
         return scan
 
-    def exclude(self, condition: str, place: Point) -> None:
+    def exclude(self, condition: Name | None, place: Point) -> None:
         """Add a point at which the proof failed."""
         for k, sampled in enumerate(self.program.inequalities):
             if sampled.name == condition:

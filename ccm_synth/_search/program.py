@@ -8,27 +8,13 @@ from scipy import sparse
 from ccm_runtime._base.numbers import Array
 
 from .._algebra.terms import Indices
-from .._proof import conditions
+from .._proof import names
 from .._proof.claims import bounded
-from .family import FIRST_COEFFICIENT, LOWER, ONE, TYPICAL_RHO, UPPER, Family
+from .family import Family
+from .goal import FIRST_COEFFICIENT, ONE, SHORTFALL, TYPICAL_RHO, Goal
 from .sampling import Sampled
 from .scaling import Scaling
 from .symmetry import find_symmetries
-
-SHORTFALL = 1e-3
-
-
-@dataclass(frozen=True)
-class Goal:
-    """Minimise one unknown. Strict inequalities keep a relative `margin`."""
-
-    objective: int
-    margin: float = 0.0
-    # (a, factor, b) stands for unknown a ≤ factor · unknown b.
-    caps: tuple[tuple[int, float, int], ...] = ()
-    with_rho: bool = False
-    # The share of the objective that may be given up for a solution that can be proved.
-    slack: float = 0.005
 
 
 @dataclass(frozen=True)
@@ -56,7 +42,7 @@ class Program:
 
     def active(self, goal: Goal) -> list[int]:
         """The inequalities that take part."""
-        about_rho = (conditions.RHO, conditions.PATH_INTEGRAL)
+        about_rho = (names.RHO, names.PATH_INTEGRAL)
         return [k for k, each in enumerate(self.inequalities) if goal.with_rho or each.name not in about_rho]
 
     def columns(self, goal: Goal) -> Indices:
@@ -71,7 +57,7 @@ class Program:
         """Shape (rows of `monomials`, entries, columns): inequality k in scaled unknowns, with rows near 1."""
         sampled, columns = self.inequalities[k], self.columns(goal)
         terms, entries = sampled.terms, sampled.entries
-        margin = goal.margin if sampled.name in conditions.STRICT else 0.0
+        margin = goal.margin if sampled.name.strict else 0.0
         in_unit, entry = np.divmod(terms.entry, entries)
         weights = (
             terms.coefficient
@@ -107,17 +93,16 @@ class Program:
         failing = [
             f"{name} is short by {-least:.1e}" if least < 0 else f"{name} is too tight"
             for name, least in ((self.inequalities[k].name, margins[0]) for k, (_, margins) in weakest.items())
-            if not least > (goal.margin / 4 if name in conditions.STRICT else -SHORTFALL)
+            if not least > (goal.margin / 4 if name.strict else -SHORTFALL)
         ]
-        strict = [margins[0] for k, (_, margins) in weakest.items() if self.inequalities[k].name in conditions.STRICT]
+        strict = [margins[0] for k, (_, margins) in weakest.items() if self.inequalities[k].name.strict]
         summary = failing[-1] if failing else "all conditions pass a fine scan"
         return Scan(weakest, not failing, summary, min(strict, default=np.inf))
 
     def rescale(self, values: Array) -> float:
         """Adopt a solution's magnitudes, and return the largest factor by which an unknown's size changed."""
-        floor = np.sqrt(max(values[LOWER], 1e-12 * values[UPPER])) if self.family.form.tube else 1.0
-        if self.family.form.given is None:
-            self.spreads = np.maximum(self._scaling.spreads(values), floor)
+        if self.family.first_extra > FIRST_COEFFICIENT:
+            self.spreads = np.maximum(self._scaling.spreads(values), self.family.form.objective.least_spreads(values))
         typical_rho = max(values[TYPICAL_RHO], 1e-4 * self._sizes[TYPICAL_RHO]) if values[TYPICAL_RHO] else None
         old, self._sizes = self._sizes, self._scaling.sizes(self.spreads, typical_rho)
         return float(np.exp(np.abs(np.log(self._sizes / old)).max()))

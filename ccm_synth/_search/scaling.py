@@ -9,25 +9,16 @@ from .._algebra.matrices import Matrix
 from .._algebra.samples import sample_box
 from .._algebra.terms import tabulate
 from .._plant.plant import ExactPlant
-from .family import FIRST_COEFFICIENT, LOWER, TUBE, TYPICAL_RHO, UPPER, Family
+from .family import Family
+from .goal import FIRST_COEFFICIENT, LOWER, TYPICAL_RHO, UPPER
+from .values import jacobian_values, matrix_values
 
 _SAMPLES = 32
 
 
-def matrix_values(plant: ExactPlant, matrix: Matrix, points: dict[str, Array]) -> Array:
-    """Shape (points, rows, states)."""
-    count = len(points[plant.states[0]])
-    values = evaluate([plant.ring.expression(entry) for row in matrix for entry in row], points)
-    table = np.array([np.broadcast_to(value, count) for value in values]).reshape(len(matrix), len(plant.states), count)
-    return np.nan_to_num(np.moveaxis(table, 2, 0), posinf=0, neginf=0)
-
-
-def jacobian_values(plant: ExactPlant, points: dict[str, Array]) -> Array:
-    """∂(f − Σ Δ_i θ_i)/∂x at each point."""
-    result = matrix_values(plant, plant.jacobian(plant.drift), points)
-    for name, column in zip(plant.parameters, plant.parameter_columns, strict=True):
-        result -= points[name][:, None, None] * matrix_values(plant, plant.jacobian(column), points)
-    return result
+def typical_values(plant: ExactPlant, matrix: Matrix) -> Array:
+    """The largest magnitude of each entry over sample points."""
+    return np.asarray(np.abs(matrix_values(plant, matrix, sample_box(plant.box, _SAMPLES))).max(axis=0))
 
 
 def balanced_spreads(plant: ExactPlant, rate: float) -> Array:
@@ -59,8 +50,7 @@ class Scaling:
         points = sample_box(plant.box, _SAMPLES)
         generators = evaluate([plant.ring.generators[index].expression for index in terms.generators], points)
         self._monomials = terms.monomials(generators, _SAMPLES)[:, terms.monomial]
-        self._inputs = np.abs(matrix_values(plant, plant.input_columns, points)).max(axis=0)
-        self._disturbances = np.abs(matrix_values(plant, plant.disturbance_columns, points)).max(axis=0)
+        self._inputs = typical_values(plant, plant.input_columns)
 
     def spreads(self, values: Array) -> Array:
         """√W_ii of a member of the family, at its largest over sample points."""
@@ -71,19 +61,19 @@ class Scaling:
 
     def first_spreads(self) -> Array:
         family = self._family
-        if family.form.given is not None:
+        if family.first_extra == FIRST_COEFFICIENT:
             return self.spreads(np.ones(1))
-        spreads = balanced_spreads(family.plant, family.form.rate)
-        return spreads * ((self._disturbances / spreads).max() if family.form.tube else 1)
+        return family.form.objective.first_spreads(family.plant, family.form)
 
     def sizes(self, spreads: Array, typical_rho: float | None) -> Array:
         family, terms = self._family, self._terms
         reach = np.zeros(family.count)
         np.maximum.at(reach, terms.unknown, np.abs(terms.coefficient) / (spreads[self._rows] * spreads[self._columns]))
         sizes = np.ones(family.count)
-        sizes[FIRST_COEFFICIENT : family.first_rho] = 1 / reach[FIRST_COEFFICIENT : family.first_rho]
+        sizes[FIRST_COEFFICIENT : family.first_extra] = 1 / reach[FIRST_COEFFICIENT : family.first_extra]
         sizes[LOWER], sizes[UPPER] = spreads.min() ** 2, spreads.max() ** 2
-        sizes[TUBE] = spreads[list(family.form.tube)].max(initial=0) ** 2 or 1
+        for unknown, size in family.sizes.items():
+            sizes[unknown] = size(spreads)
         if family.form.with_rho:
             guess = 10 * family.form.rate / (self._inputs / spreads).max(axis=1).min() ** 2
             sizes[TYPICAL_RHO] = sizes[family.first_rho :] = typical_rho or guess

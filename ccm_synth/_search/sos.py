@@ -13,10 +13,9 @@ from scipy import sparse
 from ccm_runtime._base.numbers import Array
 
 from .._base.progress import Progress
-from .._proof.conditions import STRICT
+from .goal import Goal
 from .grid import GridSearch
 from .moments import box_multipliers, moment_matrices
-from .program import Goal
 from .sampling import lattice
 from .solvers import Blocks, Infeasible, Solvers
 from .stand_ins import chebyshev_nodes, chebyshev_series, monomials_up_to, stand_in
@@ -66,10 +65,10 @@ class SumOfSquares:
                     # A little more margin covers the stand-in's error at far less cost than a higher degree.
                     margin += self._program.first_margin - scan.least_strict_margin
                     continue
-            strict = [degree for k, degree in degrees.items() if self._program.inequalities[k].name in STRICT]
+            strict = [degree for k, degree in degrees.items() if self._program.inequalities[k].name.strict]
             top = max(strict, default=_MAX_DEGREE)
             degrees = {
-                k: degree + 2 * (self._program.inequalities[k].name in STRICT or degree < top - 2)
+                k: degree + 2 * (self._program.inequalities[k].name.strict or degree < top - 2)
                 for k, degree in degrees.items()
             }
         if best is not None:

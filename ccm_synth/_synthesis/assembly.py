@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
@@ -13,65 +13,42 @@ from ccm_runtime._artifact.polynomial import Polynomial
 from ccm_runtime._artifact.record import Record
 
 from .._algebra.bisection import Point
-from .._algebra.matrices import Matrix, combination
 from .._algebra.ring import Poly, center_and_scale, fraction
 from .._base.progress import Progress
 from .._plant.classes import Role
 from .._plant.plant import ExactPlant
 from .._problem.problem import Problem
-from .._proof import conditions
 from .._proof.claims import ProofFailure, prove
-from .._search.measure import measure
+from .._proof.names import Name
+from .._search.measure import Claims
 
 _MAX_LOOSENINGS = 12
 
 
-@dataclass(frozen=True)
-class Candidate:
-    roles: Sequence[Role]
-    dual: Matrix
-    rho: Poly
-    rate: float
-    provenance: Mapping[str, Any]
-
-
-def proved_artifact(problem: Problem, plant: ExactPlant, candidate: Candidate, progress: Progress) -> Record:
+def proved_artifact(
+    problem: Problem, plant: ExactPlant, claims: Claims, provenance: Mapping[str, Any], progress: Progress
+) -> Record:
     """Raises ProofFailure. A measured bound that the proof refutes is measured again from the counterexample."""
-    failures: dict[str, list[Point]] = defaultdict(list)
+    failures: dict[Name, list[Point]] = defaultdict(list)
     with progress.stage("proof"):
         while True:
-            certificate = measure(plant, candidate.dual, candidate.rate, problem._metric.conditions, failures)
+            certificate = claims.measured(plant, failures)
             if problem._metric.given is None:
-                candidate, certificate = _normalized(plant, candidate, certificate)
-            record = _record(problem, plant, candidate, certificate)
+                claims, certificate = claims.normalized(plant, certificate)
+            record = claims.completed(plant, _record(problem, plant, claims, certificate))
             progress.say(f"proving, with condition number {record.condition_number:.6g}")
             try:
                 cells = prove(record, progress)
             except ProofFailure as failure:
-                exhausted = len(failures[failure.condition]) == _MAX_LOOSENINGS
-                if failure.point is None or failure.condition in conditions.STRICT or exhausted:
+                name = failure.condition
+                if name is None or name.strict or failure.point is None or len(failures[name]) == _MAX_LOOSENINGS:
                     raise
-                failures[failure.condition].append(failure.point)
+                failures[name].append(failure.point)
             else:
-                return replace(record, provenance={**candidate.provenance, "cells": cells})
+                return replace(record, provenance={**provenance, "cells": cells})
 
 
-def _normalized(plant: ExactPlant, candidate: Candidate, certificate: Certificate) -> tuple[Candidate, Certificate]:
-    """Scaled to w_lo = 1."""
-    factor = 1 / certificate.bounds[0]
-    exact, gain = plant.ring.constant(factor), certificate.disturbance_gain
-    return (
-        replace(candidate, dual=combination((exact, candidate.dual)), rho=candidate.rho and candidate.rho * exact),
-        replace(
-            certificate,
-            bounds=(1.0, certificate.bounds[1] * factor),
-            diagonal_bounds=certificate.diagonal_bounds * factor,
-            disturbance_gain=gain and gain / factor**0.5,
-        ),
-    )
-
-
-def _record(problem: Problem, plant: ExactPlant, candidate: Candidate, certificate: Certificate) -> Record:
+def _record(problem: Problem, plant: ExactPlant, claims: Claims, certificate: Certificate) -> Record:
     return Record(
         name=problem.name,
         description=problem.description,
@@ -81,14 +58,14 @@ def _record(problem: Problem, plant: ExactPlant, candidate: Candidate, certifica
         disturbances=list(problem.disturbances),
         constants=problem._constants,
         region=problem._region,
-        model=_classified(plant, candidate.roles),
-        dual=_stored(plant, [entry for row in candidate.dual for entry in row], (len(plant.states),) * 2),
-        rho=None if candidate.rho is None else _stored(plant, [candidate.rho], ()),
+        model=_classified(plant, claims.roles),
+        dual=_stored(plant, [entry for row in claims.dual for entry in row], (len(plant.states),) * 2),
+        rho=None if claims.rho is None else _stored(plant, [claims.rho], ()),
         certificate=certificate,
         controller=problem._controller,
         simulation=problem._simulation,
         problem_text=problem._source.text,
-        provenance=candidate.provenance,
+        provenance={},
     )
 
 

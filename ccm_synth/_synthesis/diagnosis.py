@@ -12,11 +12,12 @@ from .._algebra.samples import sample_box
 from .._base.errors import NotCertified, PlantError, describe_point
 from .._plant.classes import under_weak_conditions
 from .._plant.plant import ExactPlant
-from .._proof import conditions
+from .._proof import names
 from .._proof.claims import ProofFailure
 from .._search.family import Family, Form
-from .._search.scaling import balanced_spreads, jacobian_values, matrix_values
+from .._search.scaling import balanced_spreads
 from .._search.solvers import Infeasible
+from .._search.values import jacobian_values, matrix_values
 from .driver import Driver, describe
 
 _LOWER_RATES = (0.8, 0.5, 0.2, 0.02)
@@ -37,7 +38,7 @@ def diagnose(driver: Driver, form: Form, reason: Exception) -> Exception:
         return mistake
     driver.progress.say("no solution; looking for the cause")
     killing = form.strong and any(column for column in plant.input_columns if any(map(plant.ring.variables, column)))
-    failed = conditions.PATH_INTEGRAL if form.with_rho else conditions.CONTRACTION
+    failed = names.PATH_INTEGRAL if form.with_rho else names.CONTRACTION
     advice = []
     weak = replace(form, strong=False, with_rho=False, roles=under_weak_conditions(form.roles))
     if form.with_rho and _is_feasible(driver, replace(form, with_rho=False)):
@@ -48,8 +49,7 @@ def diagnose(driver: Driver, form: Form, reason: Exception) -> Exception:
         advice.append(f"a lower rate: {form.rate * lower:.3g} can be met at sample points")
     elif killing:
         advice.append("`conditions: weak` with a range for each input, since B depends on the state")
-    if form.tube:
-        advice.append("a higher max_condition")
+    advice += form.objective.advice
     if unranged := sorted({name for index in family.culprits for name in plant.ring.generators[index].variables}):
         advice.append(f"a range for {', '.join(unranged)}: without one, the terms in it must cancel exactly")
     advice.append("a higher degree, more variables in depends_on, or narrower ranges")
@@ -107,7 +107,7 @@ def _uncontrollable_mode(plant: ExactPlant, rate: float) -> str | None:
                 else "Check the signs, or add an input that acts on it"
             )
             return (
-                f"the plant cannot be stabilised at rate {rate:g}, so {conditions.CONTRACTION} fails {place}: no input "
+                f"the plant cannot be stabilised at rate {rate:g}, so {names.CONTRACTION} fails {place}: no input "
                 f"reaches a mode, mostly {state}, whose eigenvalue has real part {slowest:.4g}. {fix}."
             )
     return None

@@ -11,13 +11,13 @@ from .._base.progress import Progress
 from .._plant.plant import ExactPlant
 from .._problem.problem import Problem
 from .._proof.claims import ProofFailure
-from .._search.family import LOWER, ONE, TUBE, TYPICAL_RHO, UPPER, Family, Form
+from .._search.family import Family, Form
+from .._search.goal import ONE, TYPICAL_RHO
 from .._search.grid import GridSearch
-from .._search.measure import PAD
-from .._search.program import SHORTFALL, Goal, Program
+from .._search.program import Program
 from .._search.solvers import Infeasible, Solvers
 from .._search.sos import SumOfSquares
-from .assembly import Candidate, proved_artifact
+from .assembly import proved_artifact
 
 METHODS = ("auto", "sos", "grid")
 # A higher degree is chosen automatically only if it lowers the objective by this share, and stays this small.
@@ -26,8 +26,6 @@ _MOST_OPTIONAL_UNKNOWNS = 500
 _TOP_OPTIONAL_DEGREE = 4
 _MOST_FAILED_PROOFS = 8
 _MOST_FALLBACK_EQUATIONS = 1500
-# What the scan's shortfall and the padding can add to a condition number.
-CAP_ALLOWANCE = ((1 + SHORTFALL) * (1 + PAD)) ** 2
 
 
 @dataclass(frozen=True)
@@ -47,14 +45,8 @@ class Driver:
                     raise Infeasible(f"the exact conditions force W's diagonal entry for {state} to 0")
             grid = GridSearch(Program(family), self.solvers, self.progress)
         if form.given is None:
-            grid.optimum(self.goal(form))
+            grid.optimum(form.objective.goal)
         return grid
-
-    def goal(self, form: Form) -> Goal:
-        cap = self.problem._metric.max_condition
-        if form.tube and cap:
-            return Goal(TUBE, caps=((UPPER, cap / CAP_ALLOWANCE, LOWER),), slack=0.01)
-        return Goal(UPPER)
 
     def feasible(self, ladder: Sequence[Form]) -> Iterator[GridSearch]:
         """The lowest degree that the next does not clearly beat; then the higher ones, in case it fails."""
@@ -72,7 +64,7 @@ class Driver:
                 self.progress.say(f"{describe(form)}: {error}")
                 reason = error
                 continue
-            goal = self.goal(form)
+            goal = form.objective.goal
             self.progress.say(f"{describe(form)}: about {grid.optimum(goal):.5g} on a coarse grid")
             if best and grid.optimum(goal) > best.optimum(goal) * (1 - _WORTHWHILE):
                 # A lower degree starts with fewer points, which flatters it.
@@ -99,8 +91,8 @@ class Driver:
                 "depends_on": list(form.variables),
             }
             try:
-                candidate = Candidate(form.roles, *family.member(values), form.rate, provenance)
-                return proved_artifact(self.problem, self.plant, candidate, self.progress)
+                claims = form.objective.claims(family, values)
+                return proved_artifact(self.problem, self.plant, claims, provenance, self.progress)
             except ProofFailure as error:
                 self.progress.say(str(error))
                 failure, failed_proofs = error, failed_proofs + 1
@@ -111,7 +103,7 @@ class Driver:
 
     def _candidates(self, grid: GridSearch) -> Iterator[tuple[str, Array]]:
         form = grid.program.family.form
-        goal = self.goal(form)
+        goal = form.objective.goal
         if form.with_rho:
             caps = goal.caps
             if form.given is None:

@@ -11,11 +11,12 @@ from .._base.errors import NotCertified
 from .._plant.plant import ExactPlant
 from .._proof import conditions
 from .._proof.claims import ProofFailure
-from .._search.family import UPPER, Form
+from .._search.family import Form
+from .._search.goal import CAP_ALLOWANCE, UPPER, Goal
 from .._search.measure import least_margin
-from .._search.program import Goal
+from .._search.objectives.condition_number import LeastCondition
 from .._search.solvers import Infeasible
-from .driver import CAP_ALLOWANCE, Driver
+from .driver import Driver
 
 _DOUBLINGS = 20
 _RATE_TOLERANCE = 1e-3
@@ -23,6 +24,10 @@ _RATE_TOLERANCE = 1e-3
 _FLAT = 0.01
 _ATTEMPTS = 8
 _CURVE_SHARES = (0.25, 0.5, 0.75, 1.0, 1.25, 1.5)
+
+
+class OverCap(NotCertified):
+    """Metrics were found, but none with a low enough condition number."""
 
 
 def given_rate(plant: ExactPlant, form: Form, hint: Point | None = None) -> float:
@@ -50,7 +55,7 @@ def fastest(driver: Driver, ladder: Sequence[Form]) -> Record:
     if best is None and math.isinf(least):
         raise Infeasible("at any rate tried")
     if best is None:
-        raise NotCertified(
+        raise OverCap(
             f"not certified: no rate brings the condition number below about {least:.3g}; "
             f"raise the cap of {cap:g}, or try a higher degree."
         )
@@ -67,7 +72,7 @@ def fastest(driver: Driver, ladder: Sequence[Form]) -> Record:
             return replace(record, provenance={**record.provenance, "trade_off": tried})
         target *= cap / record.condition_number * (1 - 0.002 * 2**attempt)
         rate = min(curve.rate_at(target) or rate, rate * (1 - _RATE_TOLERANCE))
-    raise NotCertified(f"not certified: no rate was proved with a condition number of {cap:g} or less; raise the cap.")
+    raise OverCap(f"not certified: no rate was proved with a condition number of {cap:g} or less; raise the cap.")
 
 
 class _Curve:
@@ -80,7 +85,8 @@ class _Curve:
     def __call__(self, rate: float) -> float:
         if rate not in self.values:
             try:
-                self.values[rate] = self.driver.start(replace(self.form, rate=rate, tube=())).optimum(Goal(UPPER))
+                form = replace(self.form, rate=rate, objective=LeastCondition())
+                self.values[rate] = self.driver.start(form).optimum(Goal(UPPER))
             except Infeasible:
                 self.values[rate] = math.inf
             self.driver.progress.say(f"rate {rate:.5g}: condition number about {self.values[rate]:.5g}")

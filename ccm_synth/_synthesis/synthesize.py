@@ -18,17 +18,18 @@ from .._plant.classes import Role, classify, under_weak_conditions
 from .._plant.plant import ExactPlant
 from .._problem.metric_spec import checked_cap, checked_degree
 from .._problem.problem import Problem
-from .._proof import conditions
+from .._proof import names
 from .._proof.claims import ProofFailure, check_equalities
 from .._search.family import Form
 from .._search.forms import ladders
-from .._search.measure import require_definite
+from .._search.measure import Claims, require_definite
+from .._search.objectives.choice import objective_of
 from .._search.solvers import Infeasible, Solvers
-from .assembly import Candidate, proved_artifact
+from .assembly import proved_artifact
 from .diagnosis import diagnose
 from .driver import METHODS, Driver
 from .given import exact_metric, roles_for
-from .rate import fastest, given_rate
+from .rate import OverCap, fastest, given_rate
 
 
 def synthesize(
@@ -94,7 +95,8 @@ def synthesize(
 def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
     problem = driver.problem
     reason: Exception = Infeasible()
-    for ladder in ladders(driver.plant, roles, problem._metric, with_rho=problem._controller.law == "path-integral"):
+    objective, with_rho = objective_of(problem, driver.plant), problem._controller.law == "path-integral"
+    for ladder in ladders(driver.plant, roles, problem._metric, objective, with_rho=with_rho):
         driver.progress.say(_attempt(problem, ladder[0]))
         try:
             if maximize_rate:
@@ -104,9 +106,9 @@ def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Recor
                     return driver.certify(grid)
                 except (Infeasible, ProofFailure) as error:
                     reason = error
-        except (Infeasible, NotCertified) as error:
+        except (Infeasible, ProofFailure, OverCap) as error:
             reason = error
-    if type(reason) is NotCertified:
+    if isinstance(reason, OverCap):
         raise reason
     raise diagnose(driver, ladder[-1], reason)
 
@@ -118,10 +120,11 @@ def _attempt(problem: Problem, form: Form) -> str:
 
 def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
     problem, plant, spec = driver.problem, driver.plant, driver.problem._metric
-    strong = spec.conditions == "strong"
+    strong = spec.conditions != "weak"
     dual = exact_metric(plant, spec.given or ())
     roles = roles_for(plant, roles, dual)
-    form = Form(roles, (), 0, spec.rate, strong, problem._controller.law == "path-integral", given=dual)
+    with_rho = problem._controller.law == "path-integral"
+    form = Form(roles, (), 0, spec.rate, strong, with_rho, objective_of(problem, plant), given=dual)
     try:
         with driver.progress.stage("proof"):
             check_equalities(plant, roles, dual, strong=strong)
@@ -129,13 +132,13 @@ def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> 
         if maximize_rate and (best := given_rate(plant, form)) > 0:
             form = replace(form, rate=best * 0.998)
         provenance = {"method": "given", "solver": None}
-        record = proved_artifact(problem, plant, Candidate(roles, dual, None, form.rate, provenance), driver.progress)
+        record = proved_artifact(problem, plant, Claims(roles, strong, form.rate, dual), provenance, driver.progress)
         if not form.with_rho:
             return record
         used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
         return driver.certify(driver.start(replace(form, variables=[name for name in plant.states if name in used])))
     except Infeasible as error:
-        failure = f"no ρ meets {conditions.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
+        failure = f"no ρ meets {names.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
     except ProofFailure as error:
         failure = f"{error}. {_advice(plant, form, error)}"
     place = problem._source.place("metric", "given")
@@ -143,8 +146,9 @@ def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> 
 
 
 def _advice(plant: ExactPlant, form: Form, failure: ProofFailure) -> str:
-    if failure.condition == conditions.CONTRACTION and failure.point is not None:
+    if failure.condition == names.CONTRACTION and failure.point is not None:
         best = given_rate(plant, form, failure.point)
         if 0 < best < form.rate * 1.001:
             return f"Try a rate below {best:.5g} or narrower ranges"
-    return "Try `conditions: weak`" if "Killing" in failure.condition else "Try other ranges"
+    is_killing = failure.condition is not None and failure.condition.kind == names.KILLING.kind
+    return "Try `conditions: weak`" if is_killing else "Try other ranges"

@@ -1,0 +1,1 @@
+"""What a search minimises. Each objective brings its unknowns, inequalities and claims."""
