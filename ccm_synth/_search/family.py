@@ -7,6 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +27,7 @@ from .measure import Claims
 
 MAX_UNKNOWNS = 6000
 _RHO_DEGREE = 2
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,8 @@ class Objective(ABC):
 
     # What to try when it cannot be met.
     advice: Sequence[str] = ()
+    # Whether it designs a gain, under which every parameter counts as unmatched.
+    designs = False
 
     @property
     @abstractmethod
@@ -58,6 +62,14 @@ class Objective(ABC):
     def least_spreads(self, values: Array) -> Array | float:
         """What the inequalities keep each √W_ii above."""
 
+    def first_rate(self, asked: float) -> float:
+        """The rate to search at. Only a design may leave it out, as 0."""
+        return asked
+
+    def best(self, form: Form, attempt: Callable[[Form], T], score: Callable[[T], float]) -> T:
+        """The attempt at this form; or, where the rate is free, at the rate that scores lowest."""
+        return attempt(form)
+
     def decay(self, plant: ExactPlant, form: Form, dual: Matrix) -> conditions.Inequality:
         """The terms in W of the main condition. Those that are unbounded must cancel, and W may follow the others."""
         return conditions.contraction(plant, form.roles, dual, form.rate, plant.ring.zero, strong=form.strong)
@@ -70,7 +82,7 @@ class Objective(ABC):
 
 @dataclass(frozen=True)
 class Form:
-    """What to search over. With `given`, W is fixed and only ρ is unknown."""
+    """What to search over. With `given`, only ρ is unknown, or a design's gain and W's scale."""
 
     roles: Sequence[Role]
     variables: Sequence[str]
@@ -80,6 +92,10 @@ class Form:
     with_rho: bool
     objective: Objective
     given: Matrix | None = None
+
+    @property
+    def only_rho(self) -> bool:
+        return self.given is not None and not self.objective.designs
 
     def unknowns(self, states: int) -> int:
         return states * (states + 1) // 2 * math.comb(len(self.variables) + self.degree, self.degree)

@@ -101,7 +101,7 @@ class Program:
 
     def rescale(self, values: Array) -> float:
         """Adopt a solution's magnitudes, and return the largest factor by which an unknown's size changed."""
-        if self.family.first_extra > FIRST_COEFFICIENT:
+        if not self.family.form.only_rho:
             self.spreads = np.maximum(self._scaling.spreads(values), self.family.form.objective.least_spreads(values))
         typical_rho = max(values[TYPICAL_RHO], 1e-4 * self._sizes[TYPICAL_RHO]) if values[TYPICAL_RHO] else None
         old, self._sizes = self._sizes, self._scaling.sizes(self.spreads, typical_rho)

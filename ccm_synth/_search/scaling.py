@@ -61,7 +61,7 @@ class Scaling:
 
     def first_spreads(self) -> Array:
         family = self._family
-        if family.first_extra == FIRST_COEFFICIENT:
+        if family.form.only_rho:
             return self.spreads(np.ones(1))
         return family.form.objective.first_spreads(family.plant, family.form)
 

@@ -38,13 +38,18 @@ class Driver:
 
     def start(self, form: Form) -> GridSearch:
         """A coarse grid on which the form is feasible; raises Infeasible if there is none."""
+        return form.objective.best(
+            form, self._start, lambda grid: grid.optimum(grid.program.family.form.objective.goal)
+        )
+
+    def _start(self, form: Form) -> GridSearch:
         with self.progress.stage("set-up"):
             family = Family(self.plant, form)
             for state, entry in ((state, family.dual[i][i]) for i, state in enumerate(self.plant.states)):
                 if entry == 0:
                     raise Infeasible(f"the exact conditions force W's diagonal entry for {state} to 0")
             grid = GridSearch(Program(family), self.solvers, self.progress)
-        if form.given is None:
+        if not form.only_rho:
             grid.optimum(form.objective.goal)
         return grid
 
@@ -106,7 +111,7 @@ class Driver:
         goal = form.objective.goal
         if form.with_rho:
             caps = goal.caps
-            if form.given is None:
+            if not form.only_rho:
                 # At the best w_hi, ρ would be infinite. A little of w_hi buys a moderate gain.
                 values = next(grid.candidates(goal), grid.last_values)
                 caps = (*caps, (goal.objective, float(values[goal.objective]) * 1.01, ONE))

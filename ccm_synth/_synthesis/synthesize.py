@@ -14,13 +14,13 @@ from ccm_runtime._symbolic.expression import number
 
 from .._base.errors import NotCertified, PlantError
 from .._base.progress import Progress
-from .._plant.classes import Role, classify, under_weak_conditions
+from .._plant.classes import UNMATCHED, Role, classify, under_weak_conditions
 from .._plant.plant import ExactPlant
 from .._problem.metric_spec import checked_cap, checked_degree
 from .._problem.problem import Problem
 from .._proof import names
 from .._proof.claims import ProofFailure, check_equalities
-from .._search.family import Form
+from .._search.family import Form, Objective
 from .._search.forms import ladders
 from .._search.measure import Claims, require_definite
 from .._search.objectives.choice import objective_of
@@ -71,13 +71,17 @@ def synthesize(
             raise PlantError(
                 "with an input for every state, any rate can be met; give the one you want", "metric", "rate"
             )
-        roles = [classify(plant, index) for index in range(len(problem.parameters))]
+        objective = objective_of(problem, plant)
+        if maximize_rate and objective.designs:
+            raise PlantError("the rate cannot be maximised together with a design for `cost` or `limits`", "metric")
+        problem = replace(problem, _metric=replace(spec, rate=objective.first_rate(spec.rate)))
+        roles = [UNMATCHED if objective.designs else classify(plant, index) for index in range(len(plant.parameters))]
         if spec.conditions == "weak":
             roles = under_weak_conditions(roles)
         driver = Driver(problem, plant, method, solvers, progress)
         # The matrices are small, and idle BLAS threads spin against any other work on the machine.
         with progress.stage("search"), threadpool_limits(1):
-            record = (_search if spec.given is None else _prove_given)(driver, roles, maximize_rate)
+            record = (_search if spec.given is None else _prove_given)(driver, roles, objective, maximize_rate)
     except InputError as error:
         raise problem._source.error(
             str(error), *(error.key if isinstance(error, PlantError) else ["dynamics"])
@@ -92,10 +96,10 @@ def synthesize(
     return Artifact(replace(record, provenance={**record.provenance, "seconds": dict(progress.seconds)}))
 
 
-def _search(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
+def _search(driver: Driver, roles: Sequence[Role], objective: Objective, maximize_rate: bool) -> Record:
     problem = driver.problem
     reason: Exception = Infeasible()
-    objective, with_rho = objective_of(problem, driver.plant), problem._controller.law == "path-integral"
+    with_rho = problem._controller.law == "path-integral"
     for ladder in ladders(driver.plant, roles, problem._metric, objective, with_rho=with_rho):
         driver.progress.say(_attempt(problem, ladder[0]))
         try:
@@ -118,27 +122,30 @@ def _attempt(problem: Problem, form: Form) -> str:
     return f"searching, with {classes}" if classes else "searching"
 
 
-def _prove_given(driver: Driver, roles: Sequence[Role], maximize_rate: bool) -> Record:
+def _prove_given(driver: Driver, roles: Sequence[Role], objective: Objective, maximize_rate: bool) -> Record:
     problem, plant, spec = driver.problem, driver.plant, driver.problem._metric
     strong = spec.conditions != "weak"
     dual = exact_metric(plant, spec.given or ())
     roles = roles_for(plant, roles, dual)
     with_rho = problem._controller.law == "path-integral"
-    form = Form(roles, (), 0, spec.rate, strong, with_rho, objective_of(problem, plant), given=dual)
+    form = Form(roles, (), 0, spec.rate, strong, with_rho, objective, given=dual)
     try:
         with driver.progress.stage("proof"):
             check_equalities(plant, roles, dual, strong=strong)
             require_definite(plant, dual, driver.progress)
         if maximize_rate and (best := given_rate(plant, form)) > 0:
             form = replace(form, rate=best * 0.998)
+        used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
+        form = replace(form, variables=[name for name in plant.states if name in used])
+        if objective.designs:
+            return driver.certify(driver.start(form))
         provenance = {"method": "given", "solver": None}
         record = proved_artifact(problem, plant, Claims(roles, strong, form.rate, dual), provenance, driver.progress)
-        if not form.with_rho:
-            return record
-        used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
-        return driver.certify(driver.start(replace(form, variables=[name for name in plant.states if name in used])))
+        return driver.certify(driver.start(form)) if form.with_rho else record
     except Infeasible as error:
         failure = f"no ρ meets {names.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
+        if objective.designs:
+            failure = f"no gain was found for this W ({error}). Try {', '.join(objective.advice)}"
     except ProofFailure as error:
         failure = f"{error}. {_advice(plant, form, error)}"
     place = problem._source.place("metric", "given")
