@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.errors import InputError
+from . import chunks
 
 FORMAT = "ccm-artifact"
 FORMAT_VERSION = 2
@@ -22,6 +23,10 @@ MAX_OBJECTS = 1000
 SIGNATURE = b"\x89HDF\r\n\x1a\n"
 # Any other filter would make HDF5 look for a plug-in to run.
 _FILTERS = {h5py.h5z.FILTER_DEFLATE, h5py.h5z.FILTER_SHUFFLE, h5py.h5z.FILTER_FLETCHER32}
+_MAX_COMPACT_BYTES = 4096
+# A longer attribute would lie outside the headers, with no checksum. It becomes a dataset that has this attribute.
+_MAX_ATTRIBUTE_BYTES = 60_000
+_SINGLE = "single"
 
 
 def encode(values: Mapping[str, Any]) -> bytes:
@@ -32,13 +37,20 @@ def encode(values: Mapping[str, Any]) -> bytes:
             array = _stored(value)
             folder, name = posixpath.split(key)
             group = file.require_group(folder) if folder else file
-            if array.ndim == 0:
+            if array.ndim == 0 and array.nbytes <= _MAX_ATTRIBUTE_BYTES:
                 group.attrs[name] = array
-            elif array.size == 0:
-                group.create_dataset(name, data=array)
+            elif array.nbytes <= _MAX_COMPACT_BYTES:
+                # Inside its header, and so under the header's checksum, with no index.
+                compact = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+                compact.set_layout(h5py.h5d.COMPACT)
+                group.create_dataset(name, data=array, dcpl=compact if array.size else None)
             else:
-                compression = "gzip" if array.nbytes > 4096 else None
-                group.create_dataset(name, data=array, fletcher32=True, compression=compression)
+                whole = np.atleast_1d(array)
+                dataset = group.create_dataset(
+                    name, data=whole, chunks=whole.shape, fletcher32=True, compression="gzip"
+                )
+                if array.ndim == 0:
+                    dataset.attrs[_SINGLE] = 1
     return buffer.getvalue()
 
 
@@ -49,7 +61,7 @@ def decode(data: bytes) -> dict[str, NDArray[Any]]:
     try:
         with h5py.File(io.BytesIO(data), "r") as file:
             _check_format(file.attrs)
-            return _contents(file)
+            return _contents(file, data)
     except InputError:
         raise
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError) as error:
@@ -79,8 +91,9 @@ def _check_format(attributes: Any) -> None:
         )
 
 
-def _contents(file: Any) -> dict[str, NDArray[Any]]:
+def _contents(file: Any, data: bytes) -> dict[str, NDArray[Any]]:
     values: dict[str, NDArray[Any]] = {}
+    extents: list[chunks.Extent] = []
     objects = size = 0
     groups = [("", file)]
     while groups:
@@ -100,7 +113,9 @@ def _contents(file: Any) -> dict[str, NDArray[Any]]:
                 size += _checked_size(key, item)
                 if size > MAX_BYTES:
                     raise InputError(f"{key!r} takes the data's size over the limit of {MAX_BYTES // 2**20} MiB")
-                values[key] = _loaded(key, item[()])
+                extents += chunks.extents(item, len(data))
+                values[key] = _loaded(key, item[0] if _SINGLE in item.attrs else item[()])
+    chunks.check_addresses(data, extents)
     return values
 
 

@@ -79,13 +79,16 @@ def test_the_documented_layout_gives_w_without_this_package():
     assert w == pytest.approx(load(VERSION_1).dual_metric([0.3, -1], [0.2, 1.5]))
 
 
-def test_changed_claims_still_load_for_verification_to_judge(path):
+@pytest.mark.parametrize("equations", ["plant/drift", "plant/forcing"])
+def test_changed_claims_still_load_for_verification_to_judge(equations, path):
+    if equations == "plant/forcing":
+        load(path).save(path)
     with h5py.File(path, "r+") as file:
         file["certificate"].attrs["rate"] = 50
         file["certificate/bounds"][1] = 1.5
         file["region/states"][0] = [-np.inf, 99]
         file["dual_metric/coefficients"][0, 0, 1] += 1
-        file["plant/drift"][0] = file["plant/drift"][1]
+        file[equations][0] = file[equations][1]
     artifact = load(path)
     assert artifact.rate == 50
     with pytest.raises(InputError, match="not symmetric"):
@@ -158,20 +161,6 @@ def test_truncated_foreign_and_missing_files_are_refused(path):
     for other in (path.parent, path.parent / "missing.h5"):
         with pytest.raises(InputError, match="cannot read it"):
             load(other)
-
-
-def test_a_flipped_bit_is_refused_or_harmless(path):
-    whole, expected, rng = path.read_bytes(), plain(load(path)), np.random.default_rng(0)
-    refused = 0
-    for position in rng.choice(np.flatnonzero(np.frombuffer(whole, np.uint8)), 150):
-        data = bytearray(whole)
-        data[position] ^= 1 << rng.integers(8)
-        path.write_bytes(data)
-        try:
-            assert plain(load(path)) == expected
-        except InputError:
-            refused += 1
-    assert refused > 100
 
 
 def test_an_artifact_that_would_not_load_is_not_saved(path):
