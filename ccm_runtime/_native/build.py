@@ -2,6 +2,7 @@
 
 import ctypes
 import hashlib
+import logging
 import os
 import platform
 import shlex
@@ -16,10 +17,13 @@ from pathlib import Path
 from .._base.errors import InputError
 from .._base.files import write_atomically
 
-_FLAGS = ["-std=c99", "-O3", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast"]
+# `-x c` lets a C++ driver such as g++ serve.
+_FLAGS = ["-x", "c", "-std=c99", "-O3", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast"]
 # Tried in turn, since not every compiler can tune for the processor that it runs on.
 _TUNING = (("-march=native", "-mprefer-vector-width=512"), ("-mcpu=native",), ())
+_USUAL_COMPILERS = ("cc", "gcc", "clang")
 _loaded: dict[str, ctypes.CDLL] = {}
+_log = logging.getLogger("ccm_runtime")
 
 
 class BuildError(InputError):
@@ -27,7 +31,44 @@ class BuildError(InputError):
 
 
 def library(sources: Mapping[str, str], main: str) -> ctypes.CDLL:
-    compiler = _compiler()
+    """Built by the compiler that CC names, or else, with a warning, by the system's."""
+    chosen = os.environ.get("CC", "").strip()
+    usual = next(filter(None, map(shutil.which, _USUAL_COMPILERS)), None)
+    fallback = usual and [os.path.abspath(usual)]
+    if not chosen:
+        if not fallback:
+            raise BuildError("no C compiler was found (install gcc or clang, or set CC)")
+        return _library(fallback, sources, main)
+    try:
+        return _library(command_line(chosen), sources, main)
+    except BuildError as error:
+        if not fallback:
+            raise
+        built = _library(fallback, sources, main)
+        warn_once(f"{error}; using {usual} instead")
+        return built
+
+
+def command_line(text: str) -> list[str]:
+    """CC's program, as a full path, and its arguments. Backslashes stay, unless they escape spaces as in a shell."""
+    words = shlex.shlex(text, posix=True)
+    words.whitespace_split, words.commenters, words.escape = True, "", "\\" if "\\ " in text else ""
+    try:
+        # A path may hold spaces with no quotes round it.
+        program, *arguments = [text] if shutil.which(text) else list(words)
+    except ValueError as error:
+        raise BuildError(f"the variable CC is not a command: {error}") from None
+    if not (path := shutil.which(program)):
+        raise BuildError(f"no C compiler was found at {program}, which CC names")
+    return [os.path.abspath(path), *arguments]
+
+
+@cache
+def warn_once(message: str) -> None:
+    _log.warning("%s", message)
+
+
+def _library(compiler: list[str], sources: Mapping[str, str], main: str) -> ctypes.CDLL:
     identity = os.stat(compiler[0])
     recipe = (sorted(sources.items()), compiler, identity.st_size, identity.st_mtime, _FLAGS, _processor())
     key = _digest(repr(recipe).encode())
@@ -39,19 +80,6 @@ def library(sources: Mapping[str, str], main: str) -> ctypes.CDLL:
         except OSError as error:
             raise BuildError(f"the C kernel could not be built or loaded: {error}") from None
     return _loaded[key]
-
-
-def _compiler() -> list[str]:
-    try:
-        chosen = shlex.split(os.environ.get("CC", ""))
-    except ValueError as error:
-        raise BuildError(f"the variable CC is not a command: {error}") from None
-    for name in chosen[:1] or ("cc", "gcc", "clang"):
-        if path := shutil.which(name):
-            return [os.path.abspath(path), *chosen[1:]]
-    raise BuildError(
-        f"no C compiler was found ({f'CC is {chosen[0]}' if chosen else 'install gcc or clang, or set CC'})"
-    )
 
 
 @cache

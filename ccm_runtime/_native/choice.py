@@ -1,15 +1,11 @@
 """The choice between the two back ends."""
 
-import logging
-from functools import cache
-
 from .._base.errors import InputError, suggest
 from .._control.design import Design
 from .._control.numpy_backend import NumpyBackend
 from .backend import CBackend
-from .build import BuildError
+from .build import BuildError, warn_once
 
-_log = logging.getLogger("ccm_runtime")
 BACKENDS = ("auto", "c", "numpy")
 Backend = CBackend | NumpyBackend
 
@@ -23,10 +19,5 @@ def make_backend(design: Design, name: str) -> Backend:
         except BuildError as error:
             if name == "c":
                 raise InputError(f"{error}; the numpy back end needs none") from None
-            _say_once(f"{error}; using the NumPy back end, which is far slower")
+            warn_once(f"{error}; using the NumPy back end, which is far slower")
     return NumpyBackend(design)
-
-
-@cache
-def _say_once(message: str) -> None:
-    _log.warning("%s", message)

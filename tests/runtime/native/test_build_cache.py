@@ -4,6 +4,8 @@ import shutil
 import pytest
 from runtime_support import python, stored_path
 
+from ccm_runtime._native.build import command_line
+
 STEP = """
 import sys, ccm_runtime
 artifact = ccm_runtime.load(sys.argv[1])
@@ -51,8 +53,36 @@ def test_an_unusable_or_public_cache_is_passed_over(tmp_path, u):
     assert not list(public.iterdir())
 
 
+@pytest.mark.skipif(not shutil.which("g++"), reason="needs g++")
+def test_a_driver_for_c_plus_plus_serves(tmp_path, u):
+    assert start(tmp_path, CC="g++").communicate() == (f"c {u}\n", "")
+
+
+def test_a_compiler_that_fails_gives_way_to_the_systems(tmp_path, u):
+    out, err = start(tmp_path, CC="false").communicate()
+    assert out == f"c {u}\n" and err.count("false failed") == 1 and "instead" in err
+    out, err = start(tmp_path, CC=r"C:\tools\gcc.exe").communicate()
+    assert out == f"c {u}\n" and r"no C compiler was found at C:\tools\gcc.exe" in err
+
+
 @pytest.mark.parametrize(
-    ("environment", "cause"), [({"PATH": "", "CC": ""}, "no C compiler"), ({"CC": "false"}, "failed")]
+    ("name", "written", "arguments"),
+    [
+        (r"C:\mingw\gcc.exe", "{} -m64", ["-m64"]),
+        (r"C:\Program Files\gcc.exe", '"{}" -m64', ["-m64"]),
+        (r"C:\Program Files\gcc.exe", "{}", []),
+        ("my cc", r"my\ cc -O1", ["-O1"]),
+    ],
+)
+def test_a_path_in_cc_keeps_its_backslashes_and_spaces(name, written, arguments, tmp_path, monkeypatch):
+    (tmp_path / name).touch(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert command_line(written.format(name)) == [str(tmp_path / name), *arguments]
+
+
+@pytest.mark.parametrize(
+    ("environment", "cause"),
+    [({"PATH": "", "CC": ""}, "no C compiler"), ({"PATH": "", "CC": shutil.which("false")}, "failed")],
 )
 def test_without_a_compiler_numpy_is_used_and_that_is_said_once(environment, cause, tmp_path, u):
     out, err = start(tmp_path, "auto", **environment).communicate()
