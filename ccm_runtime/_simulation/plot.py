@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.figures import new_figure
 from .._base.numbers import Array
-from .._base.optional import require
 from .._geodesic.metric import metric_of
 from .._geodesic.status import OUTSIDE
 from .run import Run
@@ -28,7 +28,7 @@ def draw(result: Run) -> Any:
     panels += [_disturbances] * bool(result.w.any())
     groups = np.array_split(np.arange(len(record.states)), min(len(record.states), _MAX_STATE_PANELS))
     size = (12, max(4.5, 1.0 + 1.1 * len(groups), 1.0 + 1.9 * len(panels)))
-    figure = require("matplotlib.figure", "a plot").Figure(figsize=size, layout="constrained")
+    figure = new_figure(size)
     left, right = (
         half.subgridspec(count, 1).subplots(sharex=True, squeeze=False)[:, 0]
         for half, count in zip(figure.add_gridspec(1, 2), (len(groups), len(panels)), strict=True)

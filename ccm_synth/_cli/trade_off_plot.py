@@ -1,15 +1,13 @@
 """The plot of rate against condition number."""
 
 from ccm_runtime._artifact.record import Record
-from ccm_runtime._base.figures import save_figure
+from ccm_runtime._base.figures import new_figure, save_figure
 
 FORMATS = ("png", "pdf", "svg")
 
 
 def save_trade_off(record: Record, cap: float, path: str) -> None:
-    from matplotlib.figure import Figure
-
-    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    figure = new_figure((6.4, 4.2))
     axes = figure.add_subplot()
     if tried := record.provenance.get("trade_off"):
         axes.plot(*zip(*tried, strict=True), ".-", label="best at sample points (not proved)")
