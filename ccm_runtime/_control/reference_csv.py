@@ -6,7 +6,9 @@ import logging
 import math
 import re
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
 
 import numpy as np
 
@@ -23,6 +25,8 @@ _MINUS = str.maketrans(dict.fromkeys("−–‐‑‒－", "-"))
 _NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
+_SECONDS = ("s", "sec", "secs", "second", "seconds")
+_OTHER_TIME_UNIT = re.compile(r"(m|milli|[uµμ]|micro|n|nano)(s|secs?|seconds?)|min(ute)?s?|h|hr|hours?")
 # A spreadsheet's errors, such as #N/A, are not comments.
 _COMMENT = re.compile(r"(?m)^[#%]+( .*)?$")
 _log = logging.getLogger("ccm_runtime")
@@ -37,7 +41,7 @@ def read_samples(path: PathLike, states: list[str]) -> tuple[Array, Array]:
         delimiter, (header_line, header) = _header(text, names)
         columns = _columns(header_line, header, names)
         rows = ((line, cells) for line, cells in _rows(_COMMENT.sub("", text), delimiter) if line > header_line)
-        table = _numbers(rows, columns, names, len(header))
+        table = _numbers(_below_units(rows, columns, names), columns, names, len(header))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if unused := [cell for index, cell in enumerate(header) if cell and index not in columns]:
@@ -96,12 +100,29 @@ def _columns(line: int, header: list[str], names: list[str]) -> list[int]:
             raise InputError(f"line {line}: no column is headed '{name}'{hint}; the header needs {', '.join(names)}")
         if len(columns) > 1 or taken.count(columns[0]) > 1:
             raise InputError(f"line {line}: it is not clear which column is '{name}'; head exactly one with that name")
-        unit = _UNIT.fullmatch(header[columns[0]][:300])
-        if unit and name != names[0]:
-            _log.warning("the column '%s' is read in the problem file's units, with no conversion", unit[0])
-        elif unit and unit[2] not in ("s", "sec", "seconds"):
-            raise InputError(f"line {line}: the time is in {unit[2]}; put it in the dynamics' unit, and head it {name}")
+    _check_units(line, [match[2] if (match := _UNIT.fullmatch(header[k][:300])) else "" for k in taken], names)
     return taken
+
+
+def _below_units(rows: Iterator[Row], columns: list[int], names: list[str]) -> Iterator[Row]:
+    """The rows, less a first one that gives the columns' units."""
+    for line, cells in islice(rows, 1):
+        time, *others = (cells[k].strip("#%[]() ") if k < len(cells) else "" for k in columns)
+        timed = time.casefold() in _SECONDS or _OTHER_TIME_UNIT.fullmatch(time.casefold())
+        if timed or (time in ("", "-") and not any(_NUMBER.fullmatch(unit.translate(_MINUS)) for unit in others)):
+            _check_units(line, [time.strip("-"), *others], names)
+        else:
+            yield line, cells
+    yield from rows
+
+
+def _check_units(line: int, units: list[str], names: list[str]) -> None:
+    if units[0] and units[0].casefold() not in _SECONDS:
+        raise InputError(
+            f"line {line}: the time is in {units[0]}; put it in the dynamics' unit, and head it {names[0]}"
+        )
+    if stated := [f"{name} ({unit[:20]})" for name, unit in zip(names[1:], units[1:], strict=True) if unit]:
+        _log.warning("%s: read in the problem file's units, with no conversion", ", ".join(stated))
 
 
 def _numbers(rows: Iterator[Row], columns: list[int], names: list[str], width: int) -> Array:
@@ -122,7 +143,7 @@ def _numbers(rows: Iterator[Row], columns: list[int], names: list[str], width: i
             mark = "," if "," in cell else "." if "." in cell else ""
             if mark and not marks.get(mark, ("", False))[1]:
                 marks[mark] = (f"{cell} on line {line}", not _GROUPED.fullmatch(cell))
-        if values[-len(columns)] <= last_time:
+        if values[-len(columns)] <= last_time and not _repeats(values, len(columns)):
             raise InputError(f"line {line}: {names[0]} must increase, but {cells[columns[0]]} follows {last_time:g}")
         last_time = values[-len(columns)]
     if not values:
@@ -134,3 +155,9 @@ def _numbers(rows: Iterator[Row], columns: list[int], names: list[str], width: i
     if "," in marks and not marks[","][1]:
         raise InputError(f"the comma in {marks[','][0]} may mark decimals or thousands; write it with a point or none")
     return np.array(values).reshape(-1, len(columns))
+
+
+def _repeats(values: Sequence[float], width: int) -> bool:
+    """Whether the last row is the one before it again, as where two moves are joined, but for rounding."""
+    row, before = values[-width:], values[-2 * width : -width]
+    return row[0] == before[0] and all(map(partial(math.isclose, rel_tol=1e-2, abs_tol=1e-2), row, before))

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any
+from functools import partial
 
 import numpy as np
 
 from .._artifact.record import Record
-from .._artifact.scales import state_spans
 from .._base.errors import InputError
 from .._base.numbers import Array
+from .._base.ranges import middle
+from .dynamics import dynamics_of
 from .feasibility import least_slack
+from .sample_pieces import Pieces, Residual, fitted, neighbour_slopes
+from .sample_rows import checked_samples, distinct, noise, thinned, unwrapped
+
+__all__ = ["Samples", "checked_samples"]
+# As shares of a state's top speed: the residual that is allowed, and the one above which noise is looked for.
+_ALLOWED, _SMOOTH = 0.02, 0.002
+# The share of a piece in which its slope changes to the next one's.
+_BLEND = 1e-3
 
 
 class Samples:
-    """Cubic Hermite pieces, so that u_d is continuous. Outside its times, the nearest sample is held."""
+    """Cubic Hermite pieces between knots. Outside its times, the nearest sample is held."""
 
     def __init__(self, record: Record, times: Array, states: Array, source: str | None = None) -> None:
-        self.times, self.states, self.source = np.ascontiguousarray(times), np.ascontiguousarray(states), source
-        self.start, self.end = float(times[0]), float(times[-1]) if len(times) > 1 else None
-        self.slopes = _slopes(times, states, 5)
-        # Differences of samples are uncertain. The median does not let one jump excuse itself.
-        uncertainty = np.median(np.abs(self.slopes - _slopes(times, states, 3)), axis=0)
-        speed, spans = np.percentile(np.abs(self.slopes), 99, axis=0), state_spans(record)
-        self.slack = least_slack(record) + 0.02 * speed + 1e-3 * (speed / spans).max() * spans
-        self.slack += np.minimum(30 * uncertainty, 0.5 * speed)
+        states = unwrapped(states, dynamics_of(record).angles)
+        rows = distinct(times, states)
+        times, states = times[rows], states[rows]
+        if (stalls := np.flatnonzero(np.diff(times) == 0)).size:
+            place, time = f"{source}: " if source else "", times[stalls[0]]
+            raise InputError(f"{place}the reference's times must increase, but two rows at t = {time:g} differ")
+        self.source, self.start, self.end = source, float(times[0]), float(times[-1]) if len(times) > 1 else None
+        slopes, self.slack = np.zeros(states.shape), least_slack(record)
+        if self.end is not None:
+            with np.errstate(all="ignore"):
+                times, pieces, self.slack = _motion(record, times, states)
+            times, states, slopes = _knots(times, pieces)
+        self.times, self.states, self.slopes = map(np.ascontiguousarray, (times, states, slopes))
 
     def at(self, t: float, theta: Array) -> Array:
         return self.along(np.array([t]), theta)[0]
@@ -37,38 +51,80 @@ class Samples:
         # A clock that adds up its steps may pass the last sample by a rounding error.
         within = np.clip(times, self.start, self.end + 1e-9 * (self.end - self.start))
         low = np.minimum(np.searchsorted(self.times, within, side="right"), len(self.times) - 1) - 1
-        h = (self.times[low + 1] - self.times[low])[:, None]
-        s, slope = (within - self.times[low])[:, None] / h, self.slopes[low]
-        mean = (self.states[low + 1] - self.states[low]) / h
-        cubic = slope + self.slopes[low + 1] - 2 * mean
-        quadratic = mean - slope - cubic
-        rows[:, 0] = self.states[low] + h * s * (slope + s * (quadratic + s * cubic))
-        rows[:, 1] = (slope + s * (2 * quadratic + 3 * s * cubic)) * (within == times)[:, None]
+        ends, h = np.array([low, low + 1]), (self.times[low + 1] - self.times[low])[:, None]
+        state, velocity = Pieces(h, self.states[ends], self.slopes[ends]).at((within - self.times[low])[:, None] / h)
+        rows[:, 0], rows[:, 1] = state, velocity * (within == times)[:, None]
         return rows
 
 
-def checked_samples(times: Any, rows: Any, states: list[str]) -> tuple[Array, Array]:
-    try:
-        times, rows = np.array(times, dtype=float), np.array(rows, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError("a sampled reference must be numbers") from None
-    rows = rows[:, None] if rows.ndim == 1 else rows
-    if times.ndim != 1 or not len(times) or rows.shape != (len(times), len(states)):
-        raise InputError(f"a sampled reference needs a row ({', '.join(states)}) for each time, not {rows.shape}")
-    if not (np.isfinite(times).all() and np.isfinite(rows).all() and (np.diff(times) > 0).all()):
-        raise InputError("a sampled reference must be finite, and its times must increase")
-    return times, rows
+def _motion(record: Record, times: Array, states: Array) -> tuple[Array, Pieces, Array]:
+    """The times that are kept, the pieces between them, and the residual that each state is allowed."""
+    residual = partial(_residual, record)
+    # The metric's units let a state that hardly moves borrow a scale from those that do, whatever the ranges are.
+    units = np.sqrt(record.certificate.diagonal_bounds)
+
+    def speeds(times: Array, states: Array) -> Array:
+        own = np.abs(np.diff(states, axis=0) / np.diff(times)[:, None]).max(axis=0)
+        return own + 0.01 * (own / units).max() * units + least_slack(record) / _ALLOWED + 1e-300
+
+    speed, travel = speeds(times, states), (np.ptp(states, axis=0) / units).max() * units
+    pieces, misfit = fitted(times, states, residual, speed)
+    sigma = np.minimum(noise(times, states), 0.005 * travel)
+    if sigma.any() and (misfit > _SMOOTH * speed).any():
+        # Differences of close rows magnify their noise, so fewer rows may give a truer motion.
+        rows = thinned(
+            times, states, sigma + 1e-6 * travel, lambda rows: fitted(times[rows], states[rows], residual, speed)[0]
+        )
+        calm_speed = speeds(times[rows], states[rows])
+        calm, calm_misfit = fitted(times[rows], states[rows], residual, calm_speed)
+        if (calm_misfit / speed).mean() < (misfit / speed).mean() / 2:
+            times, states, pieces, misfit, speed = times[rows], states[rows], calm, calm_misfit, calm_speed
+
+    # Coarse samples leave the motion uncertain. The median does not let one jump excuse itself.
+    coarseness = np.median(np.abs(neighbour_slopes(times, states, 5) - neighbour_slopes(times, states, 3)), axis=0)
+    slack = _ALLOWED * speed + np.minimum(3 * coarseness + _noise_in_residual(pieces, residual, sigma), 0.25 * speed)
+    # A piece that no slopes can mend is left straight, so that its fault shows at its knots, in the samples' own terms.
+    broken = (misfit > slack).any(axis=1)
+    pieces.slopes[:, broken] = pieces.means[broken]
+    return times, pieces, slack
 
 
-def _slopes(times: Array, states: Array, width: int) -> Array:
-    """At each sample, the slope of the polynomial through the nearest `width` samples."""
-    count, width = len(times), min(width, len(times))
-    window = np.clip(np.arange(count) - width // 2, 0, count - width)[:, None] + np.arange(width)
-    others = window[window != np.arange(count)[:, None]].reshape(count, width - 1)
-    gaps = times[others] - times[:, None]
-    slopes = np.zeros(states.shape)
-    for k in range(width - 1):
-        rest = np.delete(gaps, k, axis=1)
-        weight = (rest / (rest - gaps[:, k, None])).prod(axis=1) / gaps[:, k]
-        slopes += weight[:, None] * (states[others[:, k]] - states)
-    return slopes
+def _residual(record: Record, x: Array, velocity: Array) -> Array:
+    """The part of a velocity that no input gives, with any value of the parameters."""
+    dynamics = dynamics_of(record)
+    theta, u = middle(record.region.parameters), middle(record.region.inputs)
+    terms = dynamics.terms(x, u, theta)
+    free = terms.inputs
+    if not dynamics.matched.all():
+        free = np.concatenate([free, dynamics.regressor(x, u, theta, velocity)[0][:, ~dynamics.matched]], axis=1)
+    # Gram–Schmidt, passing over a direction that earlier ones hold.
+    rest = np.concatenate([free, (velocity - terms.drift)[:, None]], axis=1)
+    for k in range(free.shape[1]):
+        square = (rest[:, k] ** 2).sum(axis=1, keepdims=True)
+        unit = (rest[:, k] / np.sqrt(np.where(square > 1e-20 * (free[:, k, None] ** 2).sum(axis=2), square, np.inf)))[
+            :, None
+        ]
+        rest[:, k + 1 :] -= (rest[:, k + 1 :] * unit).sum(axis=2, keepdims=True) * unit
+    return rest[:, -1]
+
+
+def _noise_in_residual(pieces: Pieces, residual: Residual, sigma: Array) -> Array:
+    """What the samples' noise may add to a piece of the usual length, through its slope and through the model."""
+    x, velocity = pieces[np.arange(0, len(pieces.lengths), len(pieces.lengths) // 200 + 1)].at(0.5)
+    moved = [np.abs(residual(x + shift, velocity) - residual(x, velocity)) for shift in np.diag(sigma)]
+    return 8 * sigma / np.median(pieces.lengths) + 4 * np.nan_to_num(np.sum(moved, axis=0)).max(axis=0)
+
+
+def _knots(times: Array, pieces: Pieces) -> tuple[Array, Array, Array]:
+    """Times, states and slopes. Where two pieces meet with different slopes, the first ends at a knot just before."""
+    states = np.vstack([pieces.ends[0], pieces.ends[1, -1]])
+    slopes = np.vstack([pieces.slopes[0], pieces.slopes[1, -1]])
+    lengths = pieces.lengths[:, 0]
+    early = times[1:] - _BLEND * np.minimum(lengths, np.r_[lengths[1:], np.inf])
+    corners = np.flatnonzero((pieces.slopes[1] != slopes[1:]).any(axis=1) & (early < times[1:]))
+    state, slope = pieces[corners].at(((early - times[:-1]) / lengths)[corners, None])
+    return (
+        np.insert(times, corners + 1, early[corners]),
+        np.insert(states, corners + 1, state, axis=0),
+        np.insert(slopes, corners + 1, slope, axis=0),
+    )

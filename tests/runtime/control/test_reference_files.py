@@ -14,6 +14,9 @@ SAVED_AS = {
     "Unicode minus and exponent": CLEAN.replace("-2", "−2").replace("0.001", "1E-03").encode(),
     "other order, more columns": "note,speed,t,θ,\nstart,-2,0,1.5,\nend,3,0.5,0.001,\n".encode(),
     "spaces, as numpy saves it": "# t θ speed\n0  1.5 -2\n0.5 0.001 3\n".encode(),
+    "a row of units": CLEAN.replace("speed\n", "speed\ns,rad,rad/s\n").encode(),
+    "a row of units in brackets": CLEAN.replace("speed\n", "speed\n[s],[1],\n").encode(),
+    "a row of units with none for the time": CLEAN.replace("speed\n", "speed\n,(rad),1/s\n").encode(),
     "units and capitals": CLEAN.replace("t,θ,speed", "Time (s), θ [rad], Speed").encode(),
 }
 
@@ -38,7 +41,10 @@ def test_files_as_people_save_them(data, tmp_path):
         ("t,θ,speed\n0,nan,2\n", "line 2: θ is 'nan'"),
         ("t,θ,speed\n0,1e999,2\n", "line 2: θ is '1e999'"),
         ("t,θ,speed\n0,1,2\n#N/A,1,2\n", "line 3: t is '#N/A'"),
-        ("t,θ,speed\n1,1,2\n1,1,2\n", "line 3: t must increase"),
+        ("t,θ,speed\n1,1,2\n1,1.5,2\n", "line 3: t must increase"),
+        ("t,θ,speed\n1,1,2\n0.999,1,2\n", "line 3: t must increase"),
+        ("t,θ,speed\nms,rad,rad/s\n0,1,2\n", "line 2: the time is in ms"),
+        ("t,θ,speed\n,1,2\n1,1,2\n", "line 2: t is empty"),
         ("t,θ,speed\n0,1,5,2\n", "line 2: more values than headings"),
         ("t;θ;speed\n0,5;1.234;2\n", "decimal marks are mixed"),
         ("t;θ;speed\n0;1,234;2\n", "may mark decimals or thousands"),

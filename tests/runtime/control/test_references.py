@@ -67,7 +67,7 @@ def test_an_infeasible_reference_is_refused_with_the_state_and_time():
         Controller(artifact, reference=[1, 1, 0])
     bent = swing(times)
     bent[:, 1] += 0.3 * (times > 4)
-    with pytest.raises(InputError, match=r"not feasible at t = 3\.9\d*: the reference has dx2/dt"):
+    with pytest.raises(InputError, match=r"not feasible at t = 4: the reference has dx2/dt"):
         simulate(Controller(artifact), reference=(times, bent))
     with pytest.raises(InputError, match=r"the samples end at t = 9\.99"):
         simulate(Controller(artifact), reference=(times, swing(times)), duration=12)
@@ -86,7 +86,7 @@ def test_a_reference_that_the_moving_estimates_make_infeasible_is_refused(backen
         (["sin(t)", 0], "needs 3"),
         (["x1", 0, 0], "reference for x1: unknown name 'x1'"),
         (lambda t: [0, 0, 0], "reference must be"),
-        (([0, 1, 1], np.zeros((3, 3))), "times must increase"),
+        (([0, 1, 1], np.eye(3)), "times must increase"),
         (([0, 1], np.zeros((2, 2))), "a row"),
         ([np.nan, 0, 0], "must be finite"),
     ],
