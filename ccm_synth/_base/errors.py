@@ -9,6 +9,10 @@ class NotCertified(Exception):
     """No metric was proved. One may still exist, at a higher degree for instance."""
 
 
+class OutOfTime(Exception):
+    """The time limit has passed. It is no NotCertified, so that nothing takes it for a verdict on one attempt."""
+
+
 class PlantError(InputError):
     """A fault in the plant, with the key of the problem that is to blame, so that the caller can name its line."""
 

@@ -1,19 +1,21 @@
-"""One BLAS thread while any synthesis or proof runs. The matrices are small, and idle threads spin."""
+"""Settings that belong to the whole process, changed so that threads which overlap leave them as they were."""
 
 import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from threadpoolctl import threadpool_limits
 
 _lock = threading.Lock()
+_filters_lock = threading.RLock()
 _limit = ExitStack()
 _users = 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting belongs to the process, so the first to enter sets it and the last to leave restores it."""
+    """The matrices are small, and idle BLAS threads spin. The first to enter sets it, and the last restores it."""
     global _users
     with _lock:
         if not _users:
@@ -26,3 +28,10 @@ def one_blas_thread() -> Iterator[None]:
             _users -= 1
             if not _users:
                 _limit.close()
+
+
+@contextmanager
+def warnings_ignored() -> Iterator[None]:
+    """For one thread at a time, so keep it short."""
+    with _filters_lock, warnings.catch_warnings(action="ignore"):
+        yield

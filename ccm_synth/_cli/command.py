@@ -1,7 +1,6 @@
 """The `ccm-synth` command."""
 
 import logging
-import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -130,5 +129,5 @@ def _progress_on_standard_error() -> Iterator[None]:
         LOG.setLevel(level)
 
 
-def main(arguments: Sequence[str] | None = None) -> None:
-    sys.exit(run(_command, "ccm-synth", arguments))
+def run_command(arguments: Sequence[str] | None) -> int:
+    return run(_command, "ccm-synth", arguments)

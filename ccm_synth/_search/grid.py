@@ -4,18 +4,17 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ccm_runtime._base.numbers import Array
 
 from .._algebra.bisection import Point
-from .._algebra.terms import triangle_positions
 from .._base.progress import Progress
 from .._proof.names import Name
+from .cones import Blocks
 from .goal import LOWER, ONE, UPPER, Goal
 from .program import Program, Scan
 from .sampling import Sampled, lattice
-from .solvers import Blocks, Infeasible, Solvers
+from .solvers import Infeasible, Solvers
 
 _MAX_ROUNDS = 40
 _FIRST_ENTRIES = 6000
@@ -104,14 +103,10 @@ class GridSearch:
 
     def _solve(self, goal: Goal, *, rough: bool = False) -> Array:
         program = self.program
-        maps = [(1, program.cap_rows(goal))] if goal.caps else []
+        blocks = [Blocks(1, program.cap_rows(goal)[:, None])] if goal.caps else []
         for k in program.active(goal):
             sampled = program.inequalities[k]
-            triangles = program.linear_map(k, goal, sampled.monomials(self._points[k]))
-            maps.append(
-                (sampled.size, triangles[:, triangle_positions(sampled.size).ravel()].reshape(-1, triangles.shape[2]))
-            )
-        blocks = [Blocks(size, len(rows) // size**2, sparse.csr_array(rows[:, 1:]), rows[:, 0]) for size, rows in maps]
+            blocks.append(Blocks(sampled.size, program.linear_map(k, goal, sampled.monomials(self._points[k]))))
         return program.unscaled(goal, np.append(1, self._solvers.minimize(program.cost(goal)[1:], blocks, rough=rough)))
 
 

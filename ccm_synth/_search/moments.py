@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
 from ccm_runtime._base.numbers import Array
 
@@ -37,8 +37,10 @@ def moment_matrices(
     axis_flips: NDArray[np.bool_],
     row_flips: NDArray[np.bool_],
     multipliers: Sequence[Multiplier],
-) -> tuple[Indices, list[sparse.csr_array]]:
-    """The (monomial, entry) pairs that have a moment, and each semidefinite block as a linear map of the moments."""
+) -> tuple[Indices, list[Any]]:
+    """The (monomial, entry) pairs that have a moment, and each semidefinite block as a sparse map of the moments."""
+    from scipy import sparse
+
     degree, triangle = sum(exponents[-1]), triangle_positions(size)
     table = np.array(exponents, dtype=int).reshape(len(exponents), -1)
     # Adding two monomials' codes gives their product's code; the codes rise with the position in `exponents`.

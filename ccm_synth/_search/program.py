@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from ccm_runtime._base.numbers import Array
 
@@ -12,7 +11,7 @@ from .._proof import names
 from .._proof.claims import bounded
 from .family import Family
 from .goal import FIRST_COEFFICIENT, ONE, SHORTFALL, TYPICAL_RHO, Goal
-from .sampling import Sampled
+from .sampling import Sampled, sparse_product
 from .scaling import Scaling
 from .symmetry import find_symmetries
 
@@ -66,9 +65,9 @@ class Program:
             * self._row_scales(k)[entry]
         )
         kept = np.isin(terms.unknown, columns)
-        places = (terms.monomial[kept], entry[kept] * len(columns) + np.searchsorted(columns, terms.unknown[kept]))
-        table = sparse.csr_array((weights[kept], places), shape=(len(terms.exponents), entries * len(columns)))
-        return np.asarray(monomials @ table).reshape(len(monomials), entries, len(columns))
+        places = entry[kept] * len(columns) + np.searchsorted(columns, terms.unknown[kept])
+        table = sparse_product(monomials, terms.monomial[kept], places, weights[kept], entries * len(columns))
+        return table.reshape(len(monomials), entries, len(columns))
 
     def cap_rows(self, goal: Goal) -> Array:
         """Rows r with r · scaled unknowns ≥ 0."""

@@ -13,7 +13,7 @@ from ccm_runtime._symbolic.expression import evaluate
 
 from .._algebra.bisection import Point
 from .._algebra.ring import ENTRY
-from .._algebra.terms import tabulate, triangle_positions
+from .._algebra.terms import Indices, tabulate, triangle_positions
 from .._proof.reduction import BoxInequality
 
 _SCAN_POINTS = 5000
@@ -111,6 +111,12 @@ class Sampled:
 
 def lattice(nodes: Array, dimension: int) -> Array:
     return np.array(list(product(nodes.tolist(), repeat=dimension)), dtype=float)
+
+
+def sparse_product(dense: Array, rows: Indices, columns: Indices, weights: Array, width: int) -> Array:
+    """dense @ S, where S has `width` columns and these entries. Importing SciPy for it would take longer."""
+    products = [np.bincount(columns, row[rows] * weights, width) for row in np.ascontiguousarray(dense)]
+    return np.array(products, dtype=float).reshape(len(dense), width)
 
 
 def _least_ratio(matrix: Array, unit: Array) -> Array:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from ccm_runtime._base.numbers import Array
 
@@ -16,8 +15,9 @@ from .._base.progress import Progress
 from .goal import Goal
 from .grid import GridSearch
 from .moments import box_multipliers, moment_matrices
+from .outside import SparseBlocks
 from .sampling import lattice
-from .solvers import Blocks, Infeasible, Solvers
+from .solvers import Infeasible, Solvers
 from .stand_ins import chebyshev_nodes, chebyshev_series, monomials_up_to, stand_in
 
 MAX_MOMENTS = 12_000
@@ -37,6 +37,7 @@ class SumOfSquares:
 
     def candidates(self, goal: Goal) -> Iterator[Array]:
         """Values of the unknowns that pass a fine scan, from certificates of rising degree."""
+        self._solvers.require_outside()
         degrees = {k: self._first_degree(k, goal) for k in self._program.active(goal)}
         margin, best = self._program.first_margin, None
         for _ in range(_ATTEMPTS):
@@ -104,6 +105,8 @@ class SumOfSquares:
         return top + top % 2
 
     def _solve(self, goal: Goal, degrees: dict[int, int]) -> Array:
+        from scipy import sparse
+
         program = self._program
         maps = [row[None] for row in program.cap_rows(goal)]
         localizers: list[list[sparse.csr_array]] = [[sparse.csr_array(np.ones((1, 1)))] for _ in maps]
@@ -132,7 +135,7 @@ class SumOfSquares:
         stacked[np.abs(stacked) < 1e-12] = 0
         starts = np.cumsum([0, *map(len, maps)])
         blocks = [
-            Blocks(
+            SparseBlocks(
                 math.isqrt(matrix.shape[0]),
                 1,
                 matrix @ sparse.eye_array(matrix.shape[1], len(stacked), k=start),
@@ -142,4 +145,4 @@ class SumOfSquares:
             for matrix in matrices
         ]
         equal = sparse.csr_array(stacked[:, 1:].T), program.cost(goal)[1:]
-        return program.unscaled(goal, np.append(1, self._solvers.minimize(stacked[:, 0], blocks, equal)))
+        return program.unscaled(goal, np.append(1, self._solvers.multipliers(stacked[:, 0], blocks, equal)))

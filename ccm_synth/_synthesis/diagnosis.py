@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg import orth
 
 from ccm_runtime._base.numbers import Array
 
@@ -116,9 +115,14 @@ def _uncontrollable_mode(plant: ExactPlant, rate: float) -> str | None:
 def _unreached_modes(jacobian: Array, inputs: Array) -> tuple[Array, Array]:
     """Eigenvalues and left eigenvectors outside the controllable subspace."""
     size = len(jacobian)
-    reached = orth(inputs) if inputs.size else inputs
+    reached = _span(inputs) if inputs.size else inputs
     for _ in range(size if inputs.size else 0):
-        reached = orth(np.hstack([reached, jacobian @ reached / (np.linalg.norm(jacobian) or 1)]), rcond=1e-12)
+        reached = _span(np.hstack([reached, jacobian @ reached / (np.linalg.norm(jacobian) or 1)]))
     rest = np.linalg.svd(np.eye(size) - reached @ reached.T)[0][:, : size - reached.shape[1]]
     modes, shapes = np.linalg.eig(rest.T @ jacobian.T @ rest)
     return modes, rest @ shapes
+
+
+def _span(columns: Array) -> Array:
+    basis, lengths, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(basis[:, lengths > 1e-12 * lengths.max(initial=0)])

@@ -12,7 +12,7 @@ from symbolic_plant import load_problem, symbolic_plant
 from synth_support import assert_claims_hold, edited, plant, synthesize
 
 import ccm_synth
-from ccm_synth._search import solvers
+from ccm_synth._search import outside, solvers
 
 
 @pytest.mark.parametrize("solver", ["clarabel", "sdpa", "scs"])
@@ -37,8 +37,9 @@ def test_sos_reaches_the_published_figure_for_pvtol():
 
 
 def test_auto_moves_on_when_a_solver_fails(monkeypatch):
-    monkeypatch.setitem(solvers._SETTINGS, "clarabel", [{"no_such_setting": 1}])
-    assert synthesize(load_problem("cubic_damper"))._record.provenance["solver"] == "sdpa"
+    monkeypatch.setitem(outside.SETTINGS, "clarabel", [{"no_such_setting": 1}])
+    monkeypatch.setattr(outside, "FASTEST_FIRST", ("clarabel", "sdpa"))
+    assert synthesize(load_problem("lopez_slotine"), method="sos")._record.provenance["solver"] == "sdpa"
     with pytest.raises(ccm_synth.NotCertified, match="no solver reached an answer"):
         synthesize(load_problem("cubic_damper"), solver="clarabel")
 
@@ -57,7 +58,7 @@ def test_a_solver_that_lies_gets_nothing_certified(monkeypatch):
 
 
 def test_a_missing_solver_is_one_line(monkeypatch):
-    monkeypatch.setitem(solvers._PACKAGES, "mosek", ("no_such_module", "mosek"))
+    monkeypatch.setitem(outside.PACKAGES, "mosek", ("no_such_module", "mosek"))
     with pytest.raises(ccm_synth.InputError, match=r"^the solver mosek is not installed; run `pip install mosek`.*$"):
         synthesize(load_problem("cubic_damper"), solver="mosek")
 
@@ -67,12 +68,13 @@ def test_mosek_without_a_licence_is_one_line_and_auto_passes_it_over(monkeypatch
         raise fake.Error
 
     fake = types.ModuleType("unlicensed_mosek")
-    fake.__spec__, fake.Error, fake.Env = object(), type("Error", (Exception,), {}), unlicensed
+    fake.__spec__, fake.Error, fake.Env = fake, type("Error", (Exception,), {}), unlicensed
+    fake.origin = "built-in"
     monkeypatch.setitem(sys.modules, "unlicensed_mosek", fake)
-    monkeypatch.setitem(solvers._PACKAGES, "mosek", ("unlicensed_mosek", "mosek"))
+    monkeypatch.setitem(outside.PACKAGES, "mosek", ("unlicensed_mosek", "mosek"))
     with pytest.raises(ccm_synth.InputError, match=r"^MOSEK is installed but has no valid licence.*$"):
         synthesize(load_problem("cubic_damper"), solver="mosek")
-    assert synthesize(load_problem("cubic_damper"))._record.provenance["solver"] == "clarabel"
+    assert synthesize(load_problem("lopez_slotine"), method="sos")._record.provenance["solver"] == "sdpa"
 
 
 def test_degree_and_variables_are_chosen_when_left_out():
