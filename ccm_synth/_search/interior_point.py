@@ -6,9 +6,10 @@ solves one dense system in the unknowns alone. General solvers factor a sparse s
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ccm_runtime._base.numbers import Array
 
@@ -161,11 +162,14 @@ def _inverse_root(matrix: Array) -> Array:
     raise np.linalg.LinAlgError
 
 
-def _lower_inverse(lower: Array) -> Array:
+def _lower_inverse(lower: NDArray[Any]) -> NDArray[Any]:
     """By halves, since NumPy has no triangular solver and SciPy takes longer to import than most programs to solve."""
     if len(lower) <= 48:
         return np.linalg.inv(lower)
     half, result = len(lower) // 2, np.zeros_like(lower)
-    result[:half, :half], result[half:, half:] = _lower_inverse(lower[:half, :half]), _lower_inverse(lower[half:, half:])
+    result[:half, :half], result[half:, half:] = (
+        _lower_inverse(lower[:half, :half]),
+        _lower_inverse(lower[half:, half:]),
+    )
     result[half:, :half] = -result[half:, half:] @ lower[half:, :half] @ result[:half, :half]
     return result

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from threadpoolctl import threadpool_limits
-
 from ccm_runtime import Artifact
 from ccm_runtime._artifact.model import Model
 from ccm_runtime._artifact.record import Record
@@ -14,6 +12,7 @@ from ccm_runtime._symbolic.expression import number
 
 from .._base.errors import NotCertified, PlantError
 from .._base.progress import Progress
+from .._base.threads import one_blas_thread
 from .._plant.classes import UNMATCHED, Role, classify, under_weak_conditions
 from .._plant.plant import ExactPlant
 from .._problem.metric_spec import checked_cap, checked_degree
@@ -79,8 +78,7 @@ def synthesize(
         if spec.conditions == "weak":
             roles = under_weak_conditions(roles)
         driver = Driver(problem, plant, method, solvers, progress)
-        # The matrices are small, and idle BLAS threads spin against any other work on the machine.
-        with progress.stage("search"), threadpool_limits(1):
+        with progress.stage("search"), one_blas_thread():
             record = (_search if spec.given is None else _prove_given)(driver, roles, objective, maximize_rate)
     except InputError as error:
         raise problem._source.error(

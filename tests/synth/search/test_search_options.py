@@ -3,6 +3,7 @@
 import os
 import sys
 import types
+from importlib.machinery import ModuleSpec
 
 import numpy as np
 import pytest
@@ -68,8 +69,8 @@ def test_mosek_without_a_licence_is_one_line_and_auto_passes_it_over(monkeypatch
         raise fake.Error
 
     fake = types.ModuleType("unlicensed_mosek")
-    fake.__spec__, fake.Error, fake.Env = fake, type("Error", (Exception,), {}), unlicensed
-    fake.origin = "built-in"
+    fake.Error, fake.Env = type("Error", (Exception,), {}), unlicensed
+    fake.__spec__ = ModuleSpec("unlicensed_mosek", None, origin="built-in")
     monkeypatch.setitem(sys.modules, "unlicensed_mosek", fake)
     monkeypatch.setitem(outside.PACKAGES, "mosek", ("unlicensed_mosek", "mosek"))
     with pytest.raises(ccm_synth.InputError, match=r"^MOSEK is installed but has no valid licence.*$"):
