@@ -47,28 +47,46 @@ class Pieces:
         """By piece, place in it, and state."""
         return np.stack([residual(*self.at(s)) for s in _FRACTIONS], axis=1)
 
+    def misfit(self, residual: Residual) -> Array:
+        """Each piece's largest residual in each state."""
+        return np.abs(self.residuals(residual)).max(axis=1)
 
-def fitted(times: Array, states: Array, residual: Residual, scale: Array) -> tuple[Pieces, Array]:
-    """The pieces, and each one's largest residual in each state. `scale` is a typical speed of each state."""
+
+def fitted(times: Array, states: Array, residual: Residual, scale: Array, sigma: Array) -> tuple[Pieces, Array]:
+    """The pieces, and each one's misfit. `scale` is a typical speed of each state, and `sigma` its noise."""
     lengths, ends = np.diff(times)[:, None], np.stack([states[:-1], states[1:]])
     means = np.diff(states, axis=0) / lengths
     shared = neighbour_slopes(times, states, 5)
     beside = np.pad(lengths, ((1, 1), (0, 0)), mode="edge")
     apart = lengths > _LONG * np.minimum(beside[:-2], beside[2:])
     pieces = _projected(Pieces(lengths, ends, np.where(apart, means, np.stack([shared[:-1], shared[1:]]))), residual)
-    misfit = np.abs(pieces.residuals(residual)).max(axis=1)
+    misfit = pieces.misfit(residual)
+
+    def rough(floor: Array | float) -> Indices:
+        return np.flatnonzero(~(misfit <= _NEGLIGIBLE * scale + floor).all(axis=1))
+
+    def adopt(rows: Indices, own: Pieces, share: float) -> None:
+        left = own.misfit(residual)
+        better = (left / scale).max(axis=1) < share * np.nan_to_num((misfit[rows] / scale).max(axis=1), nan=np.inf)
+        pieces.slopes[:, rows[better]], misfit[rows[better]] = own.slopes[:, better], left[better]
 
     # Shared slopes keep u_d continuous, but an input may jump at a corner. There, a piece gets slopes of its own.
-    rough = np.flatnonzero(~((misfit / scale).max(axis=1) <= _NEGLIGIBLE))
-    if len(rough):
+    if len(rows := rough(0)):
+        adopt(rows, _projected(replace(pieces[rows], slopes=np.stack([means[rows]] * 2)), residual), 0.01)
+    if len(rows := rough(noise_in_misfit(pieces, residual, sigma) / 2)):
         # Any two samples can be joined by a wild enough input. Only as much as the samples round about show is allowed.
         around = np.pad(means, ((1, 1), (0, 0)), mode="edge")
-        reach = 2 * np.ptp([around[rough + k] for k in range(3)], axis=0)
-        own = _collocated(pieces[rough], residual, scale, reach)
-        left = np.abs(own.residuals(residual)).max(axis=1)
-        better = (left / scale).max(axis=1) < np.nan_to_num((misfit[rough] / scale).max(axis=1), nan=np.inf) / 2
-        pieces.slopes[:, rough[better]], misfit[rough[better]] = own.slopes[:, better], left[better]
+        reach = 2 * np.ptp([around[rows + k] for k in range(3)], axis=0)
+        adopt(rows, _collocated(pieces[rows], residual, scale, reach), 0.5)
     return pieces, misfit
+
+
+def noise_in_misfit(pieces: Pieces, residual: Residual, sigma: Array) -> Array:
+    """The most that the samples' noise may add to each piece's misfit, through its slope and through the model."""
+    x, velocity = pieces[np.arange(0, len(pieces.lengths), len(pieces.lengths) // 200 + 1)].at(0.5)
+    clean = residual(x, velocity)
+    moved = [np.abs(residual(x + shift, velocity) - clean) for shift in np.diag(sigma)]
+    return 8 * sigma / pieces.lengths + 4 * np.nan_to_num(np.sum(moved, axis=0)).max(axis=0)
 
 
 def neighbour_slopes(times: Array, states: Array, width: int) -> Array:

@@ -13,7 +13,7 @@ from .sample_pieces import Indices, Pieces
 # Noise shows in differences of this order, where a smooth motion no longer does.
 _ORDER = 6
 _LEAST_WINDOWS = 30
-_FIRST_PIECES = 16
+_FIRST_PIECES = 4
 
 
 def checked_samples(times: Any, rows: Any, states: list[str]) -> tuple[Array, Array]:
@@ -54,6 +54,13 @@ def distinct(times: Array, states: Array) -> Indices:
     return rows
 
 
+def rounding(states: Array) -> Array:
+    """The standard deviation of rounding each column to the decimals that it has; 0 beyond nine."""
+    some = states[:: len(states) // 5000 + 1]
+    steps = [10.0**-digits * (some.round(digits) == some).all(axis=0) for digits in range(10)]
+    return np.max(steps, axis=0) / np.sqrt(12)
+
+
 def noise(times: Array, states: Array) -> Array:
     """The standard deviation of each column's rounding or noise; 0 where too few rows tell."""
     if len(times) < _LEAST_WINDOWS + _ORDER:
@@ -68,7 +75,10 @@ def noise(times: Array, states: Array) -> Array:
     sizes, moving = np.abs(np.einsum("ik,ikj->ji", weights, changes)), changes.any(axis=1).T
     # The median does not let a few steps excuse themselves.
     typical = [size[rows] if rows.sum() >= _LEAST_WINDOWS else [0] for size, rows in zip(sizes, moving, strict=True)]
-    return 1.5 * np.array([np.median(size) for size in typical])
+    # Where most rows differ by a few last digits, rounding may leave long stretches that look exact.
+    steps, least = np.abs(np.diff(states, axis=0)), rounding(states)
+    coarse = ((steps > 0) & (steps < 10 * least)).sum(axis=0) >= _LEAST_WINDOWS
+    return np.maximum(1.5 * np.array([np.median(size) for size in typical]), coarse * least)
 
 
 def thinned(times: Array, states: Array, sigma: Array, fit: Callable[[Indices], Pieces]) -> Indices:
@@ -77,10 +87,15 @@ def thinned(times: Array, states: Array, sigma: Array, fit: Callable[[Indices], 
     while True:
         counts = np.diff(rows)
         owners = np.repeat(np.arange(len(counts)), counts)
-        pieces = fit(rows)[owners]
+        kept = fit(rows)
+        pieces = kept[owners]
         errors = (pieces.at((times[:-1] - times[rows[owners]])[:, None] / pieces.lengths)[0] - states[:-1]) / sigma
         scatter = np.sqrt(np.add.reduceat(errors**2, rows[:-1]) / counts[:, None])
-        astray = (counts > 1) & ~((scatter <= 3) & (np.maximum.reduceat(np.abs(errors), rows[:-1]) <= 10)).all(axis=1)
+        worst = np.maximum.reduceat(np.abs(errors), rows[:-1]).max(axis=1)
+        # Where noise would swamp the slopes of the halves, only a gross error is worth it.
+        top = np.abs(kept.means).max(axis=0)
+        short = ((kept.lengths * top < 40 * sigma) & (np.ptp(states, axis=0) > 50 * sigma)).any(axis=1)
+        astray = (counts > 1) & ~np.where(short, worst <= 20, (worst <= 10) & (scatter.max(axis=1) <= 3))
         if not astray.any():
             return rows
         rows = np.union1d(rows, (rows[:-1] + counts // 2)[astray])

@@ -9,11 +9,11 @@ import numpy as np
 from .._artifact.record import Record
 from .._base.errors import InputError
 from .._base.numbers import Array
-from .._base.ranges import middle
 from .dynamics import dynamics_of
 from .feasibility import least_slack
-from .sample_pieces import Pieces, Residual, fitted, neighbour_slopes
-from .sample_rows import checked_samples, distinct, noise, thinned, unwrapped
+from .sample_pieces import Indices, Pieces, fitted, neighbour_slopes, noise_in_misfit
+from .sample_residual import unreachable
+from .sample_rows import checked_samples, distinct, noise, rounding, thinned, unwrapped
 
 __all__ = ["Samples", "checked_samples"]
 # As shares of a state's top speed: the residual that is allowed, and the one above which noise is looked for.
@@ -33,7 +33,7 @@ class Samples:
             place, time = f"{source}: " if source else "", times[stalls[0]]
             raise InputError(f"{place}the reference's times must increase, but two rows at t = {time:g} differ")
         self.source, self.start, self.end = source, float(times[0]), float(times[-1]) if len(times) > 1 else None
-        slopes, self.slack = np.zeros(states.shape), least_slack(record)
+        slopes, self.slack = np.zeros(states.shape), least_slack(record, states[0])
         if self.end is not None:
             with np.errstate(all="ignore"):
                 times, pieces, self.slack = _motion(record, times, states)
@@ -59,60 +59,39 @@ class Samples:
 
 def _motion(record: Record, times: Array, states: Array) -> tuple[Array, Pieces, Array]:
     """The times that are kept, the pieces between them, and the residual that each state is allowed."""
-    residual = partial(_residual, record)
+    residual = partial(unreachable, record)
     # The metric's units let a state that hardly moves borrow a scale from those that do, whatever the ranges are.
     units = np.sqrt(record.certificate.diagonal_bounds)
+    floor = least_slack(record, states[0]) / _ALLOWED
 
     def speeds(times: Array, states: Array) -> Array:
         own = np.abs(np.diff(states, axis=0) / np.diff(times)[:, None]).max(axis=0)
-        return own + 0.01 * (own / units).max() * units + least_slack(record) / _ALLOWED + 1e-300
+        return own + 0.01 * (own / units).max() * units + floor
 
     speed, travel = speeds(times, states), (np.ptp(states, axis=0) / units).max() * units
-    pieces, misfit = fitted(times, states, residual, speed)
     sigma = np.minimum(noise(times, states), 0.005 * travel)
+    # Many corners look like noise too, but not like rounding.
+    pieces, misfit = fitted(times, states, residual, speed, np.minimum(sigma, rounding(states)))
     if sigma.any() and (misfit > _SMOOTH * speed).any():
         # Differences of close rows magnify their noise, so fewer rows may give a truer motion.
-        rows = thinned(
-            times, states, sigma + 1e-6 * travel, lambda rows: fitted(times[rows], states[rows], residual, speed)[0]
-        )
-        calm_speed = speeds(times[rows], states[rows])
-        calm, calm_misfit = fitted(times[rows], states[rows], residual, calm_speed)
+        def fit(rows: Indices) -> tuple[Pieces, Array]:
+            return fitted(times[rows], states[rows], residual, speeds(times[rows], states[rows]), sigma)
+
+        rows = thinned(times, states, sigma + 1e-6 * travel, lambda rows: fit(rows)[0])
+        calm, calm_misfit = fit(rows)
         if (calm_misfit / speed).mean() < (misfit / speed).mean() / 2:
-            times, states, pieces, misfit, speed = times[rows], states[rows], calm, calm_misfit, calm_speed
+            times, states, pieces, misfit = times[rows], states[rows], calm, calm_misfit
+            speed = speeds(times, states)
 
     # Coarse samples leave the motion uncertain. The median does not let one jump excuse itself.
     coarseness = np.median(np.abs(neighbour_slopes(times, states, 5) - neighbour_slopes(times, states, 3)), axis=0)
-    slack = _ALLOWED * speed + np.minimum(3 * coarseness + _noise_in_residual(pieces, residual, sigma), 0.25 * speed)
+    allowed = _ALLOWED * speed + np.minimum(3 * coarseness + noise_in_misfit(pieces, residual, sigma), speed / 2)
+    broken, slack = (misfit > allowed).any(axis=1), np.median(allowed, axis=0)
+    if not broken.any():
+        return times, pieces, np.fmax(slack, 1.2 * misfit.max(axis=0))
     # A piece that no slopes can mend is left straight, so that its fault shows at its knots, in the samples' own terms.
-    broken = (misfit > slack).any(axis=1)
     pieces.slopes[:, broken] = pieces.means[broken]
     return times, pieces, slack
-
-
-def _residual(record: Record, x: Array, velocity: Array) -> Array:
-    """The part of a velocity that no input gives, with any value of the parameters."""
-    dynamics = dynamics_of(record)
-    theta, u = middle(record.region.parameters), middle(record.region.inputs)
-    terms = dynamics.terms(x, u, theta)
-    free = terms.inputs
-    if not dynamics.matched.all():
-        free = np.concatenate([free, dynamics.regressor(x, u, theta, velocity)[0][:, ~dynamics.matched]], axis=1)
-    # Gram–Schmidt, passing over a direction that earlier ones hold.
-    rest = np.concatenate([free, (velocity - terms.drift)[:, None]], axis=1)
-    for k in range(free.shape[1]):
-        square = (rest[:, k] ** 2).sum(axis=1, keepdims=True)
-        unit = (rest[:, k] / np.sqrt(np.where(square > 1e-20 * (free[:, k, None] ** 2).sum(axis=2), square, np.inf)))[
-            :, None
-        ]
-        rest[:, k + 1 :] -= (rest[:, k + 1 :] * unit).sum(axis=2, keepdims=True) * unit
-    return rest[:, -1]
-
-
-def _noise_in_residual(pieces: Pieces, residual: Residual, sigma: Array) -> Array:
-    """What the samples' noise may add to a piece of the usual length, through its slope and through the model."""
-    x, velocity = pieces[np.arange(0, len(pieces.lengths), len(pieces.lengths) // 200 + 1)].at(0.5)
-    moved = [np.abs(residual(x + shift, velocity) - residual(x, velocity)) for shift in np.diag(sigma)]
-    return 8 * sigma / np.median(pieces.lengths) + 4 * np.nan_to_num(np.sum(moved, axis=0)).max(axis=0)
 
 
 def _knots(times: Array, pieces: Pieces) -> tuple[Array, Array, Array]:
