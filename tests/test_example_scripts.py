@@ -47,3 +47,8 @@ def test_the_planners_tube_keeps_it_off_the_wall(example):
 @pytest.mark.parametrize("name", ["with_python_control", "with_solve_ivp"])
 def test_continuous_time_examples_converge(name, example):
     assert errors(example(name))[0] < 1e-4
+
+
+def test_the_primers_error_grows_first_but_stays_under_its_bound(example, tmp_path):
+    peak, bound = map(float, re.findall(r"\d+\.\d+", example("primer", tmp_path)))
+    assert 1 < peak < bound and (tmp_path / "primer.png").exists()
