@@ -11,6 +11,7 @@ from .._algebra.bisection import Point
 from .._base.progress import Progress
 from .._proof.names import Name
 from .cones import Blocks
+from .corners import all_corners
 from .goal import LOWER, ONE, UPPER, Goal
 from .program import Program, Scan
 from .sampling import Sampled, lattice
@@ -25,6 +26,9 @@ _NEARLY_FAILING = 0.05
 _LEAST_MARGIN = 1e-7
 # After this many rounds the level is raised, for more room.
 _PATIENCE = 6
+# From this many ends, one block for all corners is faster than finding the corners that matter. It may cost a little.
+_MANY_ENDS = 8
+_CORNERS_COST = 0.007
 
 
 class GridSearch:
@@ -34,9 +38,13 @@ class GridSearch:
         self._optima: dict[Goal, float] = {}
         for k, sampled in enumerate(program.inequalities):
             self._add(k, _first_points(sampled, program.family.form.degree))
+        self._cubes = {k for k, each in enumerate(program.inequalities) if each.is_cube(_MANY_ENDS)}
+        self._cubes_checked = not any(program.inequalities[k].lists_branches for k in self._cubes)
 
     def optimum(self, goal: Goal) -> float:
         """The least objective at the points so far, which no valid metric of this form can beat."""
+        if not self._cubes_checked:
+            self._check_cubes(goal)
         if goal not in self._optima:
             for _ in range(_MAX_RESCALINGS):
                 values = self._solve(goal)
@@ -96,18 +104,54 @@ class GridSearch:
             if sampled.name == condition:
                 self._add(k, _thinned(sampled.near(place), 64))
 
+    def _check_cubes(self, goal: Goal) -> None:
+        """Where the corners can be listed, go back to them unless the weakest few cost nearly as much as all do."""
+        self._cubes_checked, cubes = True, self._cubes
+        try:
+            whole, values = self.optimum(goal), self.last_values
+        except Infeasible:
+            self._cubes = set()
+            return
+        for k in cubes:
+            self._points[k] = self.program.inequalities[k].weakest(values, 2 * len(self._points[k]))[0]
+        self._cubes = set()
+        if self._solve(goal, rough=True)[goal.objective] * (1 + _CORNERS_COST) > whole:
+            self._cubes = cubes
+        else:
+            self._optima.clear()
+
     def _add(self, k: int, points: Array) -> None:
         on_branch = points[self.program.inequalities[k].on_own_branch(points)]
         self._points[k] = self.program.mirrors[k].representatives(np.vstack([self._points[k], on_branch]))
         self._optima.clear()
 
     def _solve(self, goal: Goal, *, rough: bool = False) -> Array:
-        program = self.program
+        program, cost = self.program, self.program.cost(goal)
         blocks = [Blocks(1, program.cap_rows(goal)[:, None])] if goal.caps else []
+        width = len(cost)
         for k in program.active(goal):
-            sampled = program.inequalities[k]
-            blocks.append(Blocks(sampled.size, program.linear_map(k, goal, sampled.monomials(self._points[k]))))
-        return program.unscaled(goal, np.append(1, self._solvers.minimize(program.cost(goal)[1:], blocks, rough=rough)))
+            if k in self._cubes and (whole := self._all_corners(k, goal)):
+                # Its own unknowns go after those of any such block before it.
+                blocks.append(Blocks(whole.size, np.insert(whole.table, [len(cost)] * (width - len(cost)), 0, axis=2)))
+                width = blocks[-1].table.shape[2]
+            else:
+                sampled = program.inequalities[k]
+                blocks.append(Blocks(sampled.size, program.linear_map(k, goal, sampled.monomials(self._points[k]))))
+        blocks = [Blocks(each.size, _padded(each.table, width)) for each in blocks]
+        solution = self._solvers.minimize(_padded(cost, width)[1:], blocks, rough=rough)
+        return program.unscaled(goal, np.append(1, solution[: len(cost) - 1]))
+
+    def _all_corners(self, k: int, goal: Goal) -> Blocks | None:
+        sampled = self.program.inequalities[k]
+        count = len(sampled.source.ends)
+        monomials = sampled.monomials(np.vstack([np.zeros(count), np.eye(count)]))
+        tables = self.program.linear_map(k, goal, np.vstack([monomials[0], monomials[1:] - monomials[0]]))
+        return all_corners(sampled.size, tables[0], tables[1:])
+
+
+def _padded(table: Array, width: int) -> Array:
+    missing = width - table.shape[-1]
+    return np.concatenate([table, np.zeros((*table.shape[:-1], missing))], axis=-1) if missing else table
 
 
 def _first_points(sampled: Sampled, degree: int) -> Array:

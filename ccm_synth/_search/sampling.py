@@ -18,6 +18,9 @@ from .._proof.reduction import BoxInequality
 
 _SCAN_POINTS = 5000
 _POLISH_STEPS = 7
+# With more ends than this, a sample of the branches stands for them all.
+_LISTED_ENDS = 12
+_SAMPLED_BRANCHES = 256
 
 
 class Sampled:
@@ -28,7 +31,8 @@ class Sampled:
         self.entries = self.size * (self.size + 1) // 2
         # The unit's entries follow the matrix's.
         self.terms = tabulate(ring, inequality.matrix + inequality.unit * ring.gens[ENTRY] ** self.entries)
-        self.branches = np.array(list(product([-1.0, 1.0], repeat=len(inequality.ends))))
+        self.branches = _branches(len(inequality.ends))
+        self.lists_branches = len(inequality.ends) <= _LISTED_ENDS
         self._expressions = [ring.generators[index].expression for index in self.terms.generators]
         self._low, self._high = inequality.limits
         probes = np.random.default_rng(0).uniform(-1, 1, (64, len(inequality.names)))
@@ -37,6 +41,11 @@ class Sampled:
         on_branch = self.on_own_branch(probes)
         # About how large each monomial gets.
         self.reach = np.abs(self.monomials(probes[on_branch] if on_branch.any() else probes)).max(axis=0)
+
+    def is_cube(self, least_ends: int) -> bool:
+        """Whether it has only ends, at least this many, and is affine in them all together."""
+        plain = len(self.source.ends) >= least_ends and not self.axes and not self.source.guards
+        return plain and self.terms.exponents.sum(axis=1).max(initial=0) <= 1
 
     def on_own_branch(self, points: Array) -> NDArray[np.bool_]:
         return np.asarray((self.guards(points) >= -1e-12).all(axis=0))
@@ -107,6 +116,13 @@ class Sampled:
     def _variables(self, points: Array) -> dict[str, Array]:
         physical = (self._high + self._low) / 2 + points * (self._high - self._low) / 2
         return dict(zip(self.source.names, physical.T, strict=True))
+
+
+def _branches(ends: int) -> Array:
+    if ends <= _LISTED_ENDS:
+        return lattice(np.array([-1.0, 1.0]), ends)
+    drawn = np.random.default_rng(0).choice([-1.0, 1.0], (_SAMPLED_BRANCHES - 2, ends))
+    return np.vstack([-np.ones(ends), drawn, np.ones(ends)])
 
 
 def lattice(nodes: Array, dimension: int) -> Array:
