@@ -13,7 +13,9 @@ from .interval import Interval, enclose
 Box = Mapping[str, tuple[float, float]]
 Point = dict[str, float]
 _MAX_BOXES = 8192
-_HALVINGS = 45
+_HALVINGS = 48
+# Halvings between two enclosures, whose cost is mostly the same for one box as for dozens.
+_AT_ONCE = 4
 
 
 def enclosure(expression: Expr, box: Box) -> Interval:
@@ -35,17 +37,21 @@ def least_value(expression: Expr, box: Box) -> tuple[float, Point]:
     cells = _Cells(expression, box)
     bound, best, where = np.inf, np.inf, {}
     tolerance = 1e-12 * np.ptp(cells.values(np.linspace(cells.lo[0], cells.hi[0], 33)))
-    for remaining in reversed(range(_HALVINGS)):
+    for remaining in reversed(range(_HALVINGS // _AT_ONCE)):
         samples = np.concatenate([cells.lo, cells.middles(), cells.hi])
         values = cells.values(samples)
         if values.min() < best:
             best, where = values.min(), cells.point(samples[values.argmin()])
         lows = cells.enclosures().lo
-        settled = (lows >= best - tolerance) | (remaining == 0 or len(lows) > _MAX_BOXES // 8)
+        settled = (lows >= best - tolerance) | (
+            remaining == 0 or (lows < best - tolerance).sum() > _MAX_BOXES >> (_AT_ONCE + 2)
+        )
         bound = min(bound, lows[settled].min(initial=np.inf))
         if settled.all():
             break
         cells.halve(~settled)
+        for _ in range(_AT_ONCE - 1):
+            cells.halve(slice(None))
     return float(bound), where
 
 

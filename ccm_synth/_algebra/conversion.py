@@ -7,9 +7,10 @@ from fractions import Fraction
 from flint import arb
 
 from ccm_runtime._base.errors import InputError
-from ccm_runtime._symbolic.expression import Expr, fold
+from ccm_runtime._symbolic.expression import Expr, fold, number, walk
 
 from .bisection import Box, enclosure
+from .interval import working_precision
 from .ring import Poly, Ring, fraction
 
 MAX_TOTAL_DEGREE = 100
@@ -18,27 +19,21 @@ MAX_FUNCTIONS = 200
 _AT_ZERO = {"sin": 0, "cos": 1, "asin": 0, "atan": 0, "sinh": 0, "cosh": 1, "tanh": 0, "exp": 1}
 
 
-def ring_for(box: Box, expressions: Iterable[Expr]) -> Ring:
+def ring_for(box: Box, expressions: Iterable[Expr], *, mirror_roots: bool = False) -> Ring:
     """A ring with room for these expressions and their derivatives."""
     shapes: dict[tuple[object, ...], int] = {}
     functions = set()
 
     def visit(node: Expr, arguments: list[int]) -> int:
         shape = shapes.setdefault((node.op, node.number, node.name, *arguments), len(shapes))
-        last = node.args[-1] if node.args else node
-        if node.op == "div" and last.op != "number":
-            functions.add(("inverse", arguments[1]))
-        elif node.op == "pow":
-            if last.op != "number" or last.number.denominator != 1 or last.number < 0:
-                functions.add(("pow", shape))
-        elif len(arguments) == 1:
-            functions.add((node.op, shape))
+        if _is_function(node):
+            functions.add(("inverse", arguments[1]) if node.op == "div" else (node.op, shape))
         return shape
 
     fold(list(expressions), visit)
     if len(functions) > MAX_FUNCTIONS:
         raise InputError(f"{len(functions)} distinct functions and denominators are over the limit of {MAX_FUNCTIONS}")
-    return Ring(box, len(functions))
+    return Ring(box, len(functions), mirror_roots=mirror_roots)
 
 
 def convert(ring: Ring, expressions: Sequence[Expr]) -> list[Poly]:
@@ -67,7 +62,35 @@ def convert(ring: Ring, expressions: Sequence[Expr]) -> list[Poly]:
             return _function(ring, "sin", first) * ring.inverse(_function(ring, "cos", first))
         return _function(ring, node.op, first)
 
-    return fold(expressions, visit)
+    # Sums inside functions are also kept as they were written, over the generators' own expressions.
+    polys: dict[Expr, Poly] = {}
+    inside = set(
+        walk(node.args[-1] if node.op == "div" else node.args[0] for node in walk(expressions) if _is_function(node))
+    )
+    written: dict[Expr, tuple[Expr, set[int]]] = {}
+    for node in walk(expressions):
+        poly = polys[node] = visit(node, [polys[argument] for argument in node.args])
+        if node not in inside:
+            continue
+        used = set(ring.used(poly))
+        parts = [] if _is_function(node) else [written[argument] for argument in node.args]
+        # A generator that has cancelled must not come back, and x·x is better enclosed as x².
+        if parts and len(poly) > 2 and used == parts[0][1] | parts[1][1]:
+            is_square = node.op == "mul" and polys[node.args[0]] == polys[node.args[1]]
+            form = Expr("pow", (parts[0][0], number(2))) if is_square else Expr(node.op, (parts[0][0], parts[1][0]))
+            ring.remember(poly, form)
+        else:
+            form = ring.expression(poly)
+        written[node] = form, used
+    return [polys[root] for root in expressions]
+
+
+def _is_function(node: Expr) -> bool:
+    """Whether the node is more than a sum, a product or a whole power of its arguments."""
+    last = node.args[-1] if node.args else node
+    if node.op == "pow":
+        return last.op != "number" or last.number.denominator != 1 or last.number < 0
+    return len(node.args) == 1 or (node.op == "div" and last.op != "number")
 
 
 def _product(left: Poly, right: Poly) -> Poly:
@@ -109,7 +132,8 @@ def _function(ring: Ring, name: str, argument: Poly) -> Poly:
         return ring.zero
     is_angle = name in ("sin", "cos") and [ring.generators[index].kind for index in ring.used(argument)] == ["pi"]
     if is_angle and len(argument) == argument.total_degree() == 1:
-        value = getattr(arb, f"{name}_pi_fmpq")(argument.leading_coefficient())
+        with working_precision():
+            value = getattr(arb, f"{name}_pi_fmpq")(argument.leading_coefficient())
         if value.is_exact():
             return ring.constant(float(value))
     return ring.function(name, argument)

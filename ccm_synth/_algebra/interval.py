@@ -6,16 +6,20 @@ An interval that cannot be bounded, at a pole or outside a domain, is the whole 
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
+import threading
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from flint import arb
+from flint import arb, ctx
 
 from ccm_runtime._symbolic.expression import Expr, fold
 
+_PRECISION_LOCK = threading.RLock()
 _LARGEST = Fraction(sys.float_info.max)
 _HALF_PI_ABOVE = np.nextafter(np.pi / 2, 2)
 # Each function's image; an increasing function takes these values at the ends of its domain.
@@ -47,10 +51,9 @@ class Interval:
         return Interval(_sum_below(self.lo, other.lo), -_sum_below(-self.hi, -other.hi))
 
     def __mul__(self, other: Interval) -> Interval:
-        pairs = [(a, b) for a in (self.lo, self.hi) for b in (other.lo, other.hi)]
-        lows = [_product_below(a, b) for a, b in pairs]
-        highs = [-_product_below(-a, b) for a, b in pairs]
-        return Interval(np.minimum.reduce(np.broadcast_arrays(*lows)), np.maximum.reduce(np.broadcast_arrays(*highs)))
+        ends = np.empty((4, *np.broadcast(self.lo, self.hi, other.lo, other.hi).shape))
+        ends[0], ends[1], ends[2], ends[3] = self.lo, self.hi, other.lo, other.hi
+        return Interval(*_products(ends[:2, None], ends[None, 2:]))
 
     def only_where(self, defined: Any) -> Interval:
         return Interval(np.where(defined, self.lo, -np.inf), np.where(defined, self.hi, np.inf))
@@ -66,12 +69,23 @@ class Interval:
         if exponent < 0:
             return self.power(-exponent).reciprocal()
         base = self if exponent % 2 else abs(self)
-        lo = hi = Interval(1.0, 1.0)
-        for digit in f"{exponent:b}":
-            lo, hi = lo * lo, hi * hi
-            if digit == "1":
-                lo, hi = lo * Interval(base.lo, base.lo), hi * Interval(base.hi, base.hi)
-        return Interval(lo.lo if exponent % 2 else np.maximum(lo.lo, 0.0), hi.hi)
+        ends = np.array(np.broadcast_arrays(base.lo, base.hi))
+        result = factor = Interval(ends, ends) if exponent else Interval(np.ones(2), np.ones(2))
+        for digit in f"{exponent:b}"[1:]:
+            result = result * result * factor if digit == "1" else result * result
+        return Interval(result.lo[0] if exponent % 2 else np.maximum(result.lo[0], 0.0), result.hi[1])
+
+
+def image(function: str, argument: Interval) -> Interval:
+    with np.errstate(all="ignore"):
+        return _RULES[function](argument)
+
+
+@contextmanager
+def working_precision() -> Iterator[None]:
+    """python-flint's precision is one setting for the whole process, so it is set, and put back, under a lock."""
+    with _PRECISION_LOCK, ctx.workprec(64):
+        yield
 
 
 def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval]:
@@ -93,6 +107,7 @@ def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval
         return fold(roots, visit)
 
 
+@lru_cache(maxsize=4096)
 def _around(value: Fraction) -> Interval:
     nearest = float(min(max(value, -_LARGEST), _LARGEST))
     return Interval(
@@ -109,18 +124,22 @@ def _sum_below(a: Any, b: Any) -> Any:
     return np.where(np.isnan(total), -np.inf, np.where(rounding_error >= 0, total, np.nextafter(total, -np.inf)))
 
 
-def _product_below(a: Any, b: Any) -> Any:
-    product = np.multiply(a, b)
-    exact = ((np.abs(a) == 1) | (np.abs(b) == 1)) & np.isfinite(product)
-    return np.where((a == 0) | (b == 0), 0.0, np.where(exact, product, np.nextafter(product, -np.inf)))
+def _products(a: Any, b: Any) -> tuple[Any, Any]:
+    """Bounds on the least and the greatest product along the first two axes."""
+    zero = (a == 0) | (b == 0)
+    product = np.where(zero, 0.0, a * b)
+    exact = zero | (((np.abs(a) == 1) | (np.abs(b) == 1)) & np.isfinite(product))
+    below, above = (np.where(exact, product, np.nextafter(product, side)) for side in (-np.inf, np.inf))
+    return below.min(axis=(0, 1)), above.max(axis=(0, 1))
 
 
 def _at_points(name: str, points: Any) -> Interval:
     """The function's value at each point, kept within its image."""
     distinct, positions = np.unique(points, return_inverse=True)
-    balls = [getattr(arb(point), name)() for point in distinct.tolist()]
-    ends = np.array([(float(ball.lower()), float(ball.upper())) for ball in balls]).reshape(-1, 2)
-    exact = np.array([ball.is_exact() and ball == float(ball) for ball in balls], dtype=bool)
+    with working_precision():
+        balls = [getattr(arb(point), name)() for point in distinct.tolist()]
+        ends = np.array([(float(ball.lower()), float(ball.upper())) for ball in balls]).reshape(-1, 2)
+        exact = np.array([ball.is_exact() and ball == float(ball) for ball in balls], dtype=bool)
     least, greatest = _IMAGES.get(name, (-np.inf, np.inf))
     lo = np.fmax(np.where(exact, ends[:, 0], np.nextafter(ends[:, 0], -np.inf)), least)
     hi = np.fmin(np.where(exact, ends[:, 1], np.nextafter(ends[:, 1], np.inf)), greatest)

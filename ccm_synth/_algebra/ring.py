@@ -60,16 +60,20 @@ def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
     if kind == "inverse":
         return Expr("div", (number(1), inner))
     if kind == "sech²":
-        return Expr("sub", (number(1), Expr("pow", (Expr("tanh", (inner,)), number(2)))))
+        return Expr("pow", (Expr("div", (number(1), Expr("cosh", (inner,)))), number(2)))
     if kind == "root":
         return Expr("sqrt", (inner,)) if exponent == 0.5 else Expr("pow", (inner, number(exponent)))
     return PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
 
 
 class Ring:
-    def __init__(self, box: Box, functions: int) -> None:
-        """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives."""
-        self.box = box
+    def __init__(self, box: Box, functions: int, *, mirror_roots: bool = False) -> None:
+        """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives.
+
+        With `mirror_roots`, roots are of |argument|, for a box that reaches a little beyond where they are defined.
+        """
+        self.box, self._mirror_roots = box, mirror_roots
+        self._written: list[tuple[Poly, Expr]] = []
         self.context = fmpq_mpoly_ctx.get(("g", 2 + len(box) + 5 * functions + 8), "lex")
         self.gens = self.context.gens()
         self.zero, self.one = self.context.constant(0), self.context.constant(1)
@@ -137,6 +141,20 @@ class Ring:
             terms.append(_chain("mul", factors))
         return _chain("add", terms or [number(0)])
 
+    def remember(self, poly: Poly, written: Expr) -> None:
+        """Multiplied out, a sum such as 1 + (1e6·(x − 0.3))² would be lost in rounding and in wide intervals."""
+        if len(poly) > 2:
+            self._written.append((poly, written))
+
+    def compact(self, poly: Poly) -> Expr:
+        """`poly` as a graph: as it was written, if it was."""
+        for known, written in self._written:
+            if len(known) == len(poly):
+                ratio = poly.leading_coefficient() / known.leading_coefficient()
+                if known * ratio == poly:
+                    return written if ratio == 1 else Expr("mul", (number(fraction(ratio)), written))
+        return self.expression(poly)
+
     def derivative(self, poly: Poly, name: str) -> Poly:
         """∂poly/∂name. Where poly jumps, the result holds a `jump` generator, which is unbounded."""
         result = self._partial(poly, self.index[name]) / rational(center_and_scale(*self.box[name])[1])
@@ -193,7 +211,10 @@ class Ring:
                 return self.gens[index]
         if len(self.generators) == len(self.gens):
             raise InputError("the expressions have too many distinct functions and denominators")
-        expression = function_of(kind, self.expression(argument), exponent)
+        inner = self.compact(argument)
+        expression = function_of(
+            kind, Expr("abs", (inner,)) if kind == "root" and self._mirror_roots else inner, exponent
+        )
         self.generators.append(Generator(kind, expression, self.variables(argument), argument, exponent))
         return self.gens[len(self.generators) - 1]
 
@@ -224,6 +245,8 @@ class Ring:
             return self.function(kind.replace("sin", "cos"), argument)
         if kind in ("cos", "cosh"):
             return self.function(kind.replace("cos", "sin"), argument) * (-1 if kind == "cos" else 1)
+        if kind == "atan":
+            self.remember(1 + argument**2, Expr("add", (number(1), Expr("pow", (self.compact(argument), number(2))))))
         if kind in ("atan", "log"):
             return self.inverse(1 + argument**2 if kind == "atan" else argument)
         if kind in ("exp", "inverse"):

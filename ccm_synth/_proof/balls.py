@@ -6,7 +6,6 @@ Numerical Algorithms, chapters 3 and 10). They hold for any order of summation, 
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,14 +13,10 @@ from numpy.typing import NDArray
 
 from ccm_runtime._base.numbers import Array
 
-from .._algebra.interval import Interval, enclose
-from .._algebra.ring import ENTRY, Poly, Ring
-from .._algebra.terms import tabulate, triangle_positions
+from .._algebra.bernstein import EPSILON, TINY
 
-_EPSILON = 2.0**-52
 # Covers the relative rounding of a few thousand operations, such as those that compute an error bound itself.
-_SLACK = 2.0**-40
-_UNDERFLOW = 1e-300
+SLACK = 2.0**-40
 
 
 @dataclass(frozen=True)
@@ -34,67 +29,46 @@ class Balls:
     def congruence(self, transform: Array) -> Balls:
         """T · self · Tᵀ."""
         magnitude = np.abs(transform)
-        error = self.radius + (4 * transform.shape[-1] + 4) * _EPSILON * np.abs(self.middle) + _UNDERFLOW
-        return Balls(transform @ self.middle @ transform.mT, (magnitude @ error @ magnitude.mT) * (1 + _SLACK))
+        error = self.radius + (4 * transform.shape[-1] + 4) * EPSILON * np.abs(self.middle) + TINY
+        return Balls(transform @ self.middle @ transform.mT, (magnitude @ error @ magnitude.mT) * (1 + SLACK))
 
-    def magnitude(self) -> Array:
-        return np.abs(self.middle) + self.radius
-
-    def diagonal_above(self) -> Array:
-        """d ≥ 0 with diag(d) above every matrix of the ball, by Gershgorin's theorem."""
-        row_sums = self.magnitude().sum(axis=-1) * (1 + _SLACK)
-        return np.maximum(row_sums + 2 * np.minimum(np.diagonal(self.middle, axis1=-2, axis2=-1), 0), 0)
-
-    def exceeds(self, diagonal: Array) -> NDArray[np.bool_]:
-        """Whether every symmetric matrix of the ball minus diag(diagonal) is positive definite, for diagonal ≥ 0."""
-        size = self.middle.shape[-1]
-        # Only the lower triangle is factorised, so the radius is made symmetric.
-        spread = np.maximum(self.radius, self.radius.mT).sum(axis=-1)
-        trace = np.abs(np.diagonal(self.middle, axis1=-2, axis2=-1)).sum(axis=-1, keepdims=True)
-        # Cholesky runs to its end only on a matrix within about (size + 1)·ε·trace of a positive definite one.
-        shift = (diagonal + spread) * (1 + _SLACK) + 2 * (size + 4) * _EPSILON * trace + 1e-100
-        work = np.moveaxis(self.middle - shift[..., None] * np.eye(size), (-2, -1), (0, 1)).copy()
-        definite = np.isfinite(work).all(axis=(0, 1))
-        for k in range(size):
-            definite &= work[k, k] > 0
-            column = work[k + 1 :, k] / np.sqrt(np.where(definite, work[k, k], np.inf))
-            work[k + 1 :, k + 1 :] -= column[:, None] * column[None, :]
-        return np.asarray(definite)
+    def definite(self) -> NDArray[np.bool_]:
+        """For a list of balls, whether every symmetric matrix of each is positive definite."""
+        rows, columns = np.triu_indices(self.middle.shape[-1])
+        allowance = diagonal_above(np.maximum(self.radius, self.radius.mT), np.diagonal(self.middle, 0, 1, 2))
+        return np.asarray(least_pivot(self.middle[:, rows, columns].T, allowance.T) > 0)
 
 
-class MatrixFunctions:
-    """Several stacked symmetric matrices of one ring, enclosed together."""
+def diagonal_above(radius: Array, diagonal: Array) -> Array:
+    """d with diag(d) above every symmetric matrix within `radius` of 0: Gershgorin's theorem, scaled by `diagonal`."""
+    scale = np.sqrt(np.clip(np.nan_to_num(np.abs(diagonal)), 1e-100, 1e100))
+    return np.asarray((radius / scale[..., None, :] + TINY).sum(axis=-1) * scale * (1 + SLACK))
 
-    def __init__(self, ring: Ring, names: Sequence[str], stacks: Sequence[Poly], size: int) -> None:
-        self._names, self._count, self._size = names, len(stacks), size
-        entries = size * (size + 1) // 2
-        terms = tabulate(ring, ring.total(stack * ring.gens[ENTRY] ** (k * entries) for k, stack in enumerate(stacks)))
-        self._terms = terms
-        self._expressions = [ring.generators[index].expression for index in terms.generators]
-        self._coefficients = np.zeros((len(terms.exponents), len(stacks) * entries))
-        self._coefficients[terms.monomial, terms.entry] = terms.coefficient
-        self._magnitudes = np.zeros_like(self._coefficients)
-        self._magnitudes[terms.monomial, terms.entry] = np.abs(terms.coefficient) + _UNDERFLOW
-        self._top_powers = terms.exponents.max(axis=0, initial=0)
-        # Twice the count of roundings on the way to one entry: powers, their product, the coefficient and the sum.
-        operations = len(terms.exponents) + 4 * int(self._top_powers.sum()) + 2 * len(terms.generators) + 8
-        self._rounding = 2 * operations * _EPSILON
 
-    def enclose(self, low: Array, high: Array) -> Balls:
-        """Balls of shape (boxes, matrices, size, size) that hold every value on each box."""
-        count = len(low)
-        box = {name: Interval(low[:, i], high[:, i]) for i, name in enumerate(self._names)}
-        middles, reaches, underflow = [], [], np.full(count, _UNDERFLOW)
-        for values, power in zip(enclose(self._expressions, box), self._top_powers, strict=True):
-            middles.append(np.broadcast_to(values.lo / 2 + values.hi / 2, count))
-            radius = np.maximum(values.hi - middles[-1], middles[-1] - values.lo)
-            reaches.append((np.abs(middles[-1]) + radius) * (1 + 2 * _EPSILON))
-            underflow *= np.maximum(reaches[-1], 1) ** power
-        # |Π(m + δ) − Π m| ≤ Π(|m| + r) − Π|m| whenever |δ| ≤ r.
-        middle = self._terms.monomials(middles, count)
-        error = self._terms.monomials(reaches, count) * (1 + self._rounding) - np.abs(middle) + underflow[:, None]
-        radius = (error @ self._magnitudes) * (1 + self._rounding) + _UNDERFLOW
-        return Balls(self._square(middle @ self._coefficients), self._square(radius))
+def least_pivot(triangles: Array, allowance: Array) -> Array:
+    """Positive only where the matrix less diag(allowance) is positive definite; else about how badly it fails.
 
-    def _square(self, triangles: Array) -> Array:
-        return triangles.reshape(len(triangles), self._count, -1)[..., triangle_positions(self._size)]
+    The first axis runs over the upper triangle, row by row, and over the diagonal.
+    """
+    size = len(allowance)
+    factor = np.empty((size, size, *triangles.shape[1:]))
+    least, start = np.full(triangles.shape[1:], np.inf), 0
+    for k in range(size):
+        row = triangles[start : start + size - k].copy()
+        start += size - k
+        magnitude = np.abs(row[0])
+        # Cholesky runs to its end only on a matrix within about size·(size + 1)·ε·its diagonal of a definite one.
+        row[0] -= allowance[k] * (1 + SLACK) + 2 * size * (size + 4) * EPSILON * magnitude + 1e-100
+        row -= np.einsum("j...,ji...->i...", factor[:k, k], factor[:k, k:])
+        np.minimum(least, row[0] / magnitude, out=least)
+        np.divide(row[1:], np.sqrt(np.where(row[0] > 0, row[0], np.inf)), out=factor[k, k + 1 :])
+    return np.where(np.isnan(least), -np.inf, least)
+
+
+def whitening(matrices: Array) -> Array:
+    """T with T P Tᵀ ≈ ±I, whose first row is P's weakest direction. Any T is valid, so rounding needs no care."""
+    matrices = np.where(np.isfinite(matrices).all(axis=(1, 2), keepdims=True), matrices, 0.0)
+    diagonal = np.abs(np.diagonal(matrices, axis1=1, axis2=2))
+    scale = 1 / np.sqrt(np.where(diagonal > 1e-200, diagonal, 1.0))
+    values, vectors = np.linalg.eigh(np.clip(matrices * scale[:, :, None] * scale[:, None, :], -1e100, 1e100))
+    return vectors.mT * scale[:, None, :] / np.sqrt(np.maximum(np.abs(values), 1e-14))[:, :, None]

@@ -73,7 +73,7 @@ class BoxInequality:
 def check_slopes(ring: Ring, poly: Poly) -> None:
     """Refuse a derivative with a pole, as sqrt has at 0, if it takes part in a condition."""
     for index in sorted(ring.unchecked_inverses.keys() & ring.used(poly)):
-        point = find_zero(ring.expression(ring.generators[index].argument), ring.box)
+        point = find_zero(ring.compact(ring.generators[index].argument), ring.box)
         if point is not None:
             function = show_generator(ring, ring.unchecked_inverses[index])
             message = (
@@ -103,10 +103,6 @@ class Reduction:
         forms = {
             index: _substituted(ring.generators[index].expression, self._replacements) for index in ring.used(poly)
         }
-        for index, form in forms.items():
-            # Subdivision needs the derivatives of every function that is left.
-            for name in variables([form]) & ring.box.keys():
-                check_slopes(ring, ring.derivative(ring.gens[index], name))
         origins: dict[str, tuple[float, float]] = {}
         for name in self._box:
             group = [index for index, form in forms.items() if name in variables([form])]
@@ -127,7 +123,7 @@ class Reduction:
                 f"over the limits of {MAX_AXES} and {MAX_ENDS}; let W depend on fewer",
                 "metric",
             )
-        target = ring_for({name: box[name] for name in axes + ends}, [*branched, *guards.values()])
+        target = ring_for({name: box[name] for name in axes + ends}, [*branched, *guards.values()], mirror_roots=True)
         images = dict(zip(forms, convert(target, branched), strict=True)) | dict(enumerate(target.gens[: ENTRY + 1]))
         moved = poly.compose(*(images.get(index, target.zero) for index in range(len(ring.gens))), ctx=target.context)
         unit, matrix = divmod(moved, target.gens[ENTRY] ** (self._size * (self._size + 1) // 2))

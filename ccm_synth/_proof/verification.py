@@ -1,12 +1,11 @@
 """The proof again, from an artifact's contents alone."""
 
-from threadpoolctl import threadpool_limits
-
 from ccm_runtime._api.artifact import Artifact
 from ccm_runtime._base.errors import InputError
 
 from .._base.errors import NotCertified
 from .._base.progress import Progress
+from .._base.threads import one_blas_thread
 from .claims import ProofFailure, prove
 
 
@@ -15,7 +14,7 @@ def verify(artifact: Artifact) -> None:
     if not isinstance(artifact, Artifact):
         raise InputError("verify takes an artifact; open one with ccm_runtime.load")
     try:
-        with threadpool_limits(1):
+        with one_blas_thread():
             prove(artifact._record, Progress())
     except ProofFailure as failure:
         raise NotCertified(f"not certified: {failure}") from None

@@ -14,7 +14,8 @@ from ccm_runtime._symbolic.expression import FUNCTIONS, evaluate, variable
 from ccm_runtime._symbolic.parser import parse
 from ccm_synth._algebra.conversion import convert, ring_for
 from ccm_synth._algebra.interval import Interval, enclose
-from ccm_synth._proof.balls import Balls, MatrixFunctions
+from ccm_synth._proof.balls import Balls
+from ccm_synth._proof.nets import MatrixFunction
 
 UNIT = [-1, 1]
 XY = {"x": variable("x"), "y": variable("y")}
@@ -161,8 +162,9 @@ def test_identities_are_decided_exactly(text, is_zero):
 def test_balls_hold_the_exact_value_despite_cancellation():
     expression = parse("(x - 0.9)^14", XY)
     ring = ring_for({"x": (-1.0, 1.0)}, [expression])
-    points = np.linspace(0.8, 1, 41)[:, None]
-    balls = MatrixFunctions(ring, ["x"], convert(ring, [expression]), 1).enclose(points, points)
+    points = np.linspace(0.8, 1, 41)
+    net = MatrixFunction(ring, convert(ring, [expression])[0], 1).enclose({"x": Interval(points, points)}, {"x": 1}, 41)
+    balls = Balls(net.controls(slice(None)), net.radius)
     errors = [
         abs(Fraction(m) - (Fraction(x) - Fraction("0.9")) ** 14)
         for m, x in zip(balls.middle.ravel(), points.ravel(), strict=True)
@@ -174,9 +176,9 @@ def test_balls_hold_the_exact_value_despite_cancellation():
 def test_rounding_never_makes_a_singular_matrix_definite():
     factors = np.random.default_rng(0).integers(-999, 999, (2000, 4, 3)).astype(float)
     singular = factors @ factors.mT
-    assert not Balls(singular, 0 * singular).exceeds(np.zeros(4)).any()
-    assert Balls(singular + np.eye(4), 0 * singular).exceeds(np.zeros(4)).all()
-    assert not Balls(singular + np.eye(4), 0 * singular + 1).exceeds(np.zeros(4)).any()
+    assert not Balls(singular, 0 * singular).definite().any()
+    assert Balls(singular + np.eye(4), 0 * singular).definite().all()
+    assert not Balls(singular + np.eye(4), 0 * singular + 1).definite().any()
 
 
 def test_the_proof_imports_no_search_and_no_solver():
