@@ -41,14 +41,13 @@ def check_addresses(data: bytes, chunks: list[Extent]) -> None:
             raise ValueError("two datasets claim the same bytes")
         claimed[address : address + size] = True
     # Padding passes for a chunk of zeros. A true one mostly follows its index, and leaves no chunk without an owner.
-    doubted = {
-        size
-        for address, size, index_size in chunks
-        if _is_blank(data[address : address + size]) and not data.startswith(b"TREE", max(address - index_size, 0))
-    }
-    for size in doubted:
-        for place in _checksummed(data, size):
-            if not (claimed[place : place + size].any() or _is_blank(data[place : place + size])):
+    for address, size, index_size in chunks:
+        chunk = data[address : address + size]
+        if _is_blank(chunk) and not data.startswith(b"TREE", max(address - index_size, 0)):
+            # A chunk that starts with zeros may overlap the padding that was taken for it.
+            claimed[address : address + size] = False
+            unowned = (k for k in _checksummed(data, size) if not claimed[k : k + size].any())
+            if any(chunk) or not all(_is_blank(data[k : k + size]) for k in unowned):
                 raise ValueError("an index has lost its chunk")
 
 

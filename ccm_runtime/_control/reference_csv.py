@@ -28,7 +28,7 @@ _UNIT = re.compile(r"(.+?)\s*[(\[](.*)[)\]]")
 _SECONDS = ("s", "sec", "secs", "second", "seconds")
 _OTHER_TIME_UNIT = re.compile(r"(m|milli|[uµμ]|micro|n|nano)(s|secs?|seconds?)|min(ute)?s?|h|hr|hours?")
 # A spreadsheet's errors, such as #N/A, are not comments.
-_COMMENT = re.compile(r"(?m)^[#%]+( .*)?$")
+_COMMENT = re.compile(r"(?m)^([#%]+( .*)?|```\w*)$")
 _log = logging.getLogger("ccm_runtime")
 Row = tuple[int, list[str]]
 

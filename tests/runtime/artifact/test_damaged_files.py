@@ -39,11 +39,11 @@ def test_each_field_of_a_chunk_index_is_guarded():
     assert "WRONG" not in {outcome(data, expected, [bit]) for bit in bits}
 
 
-@pytest.mark.parametrize("target", ["padding", "certificate/bounds"])
+@pytest.mark.parametrize("target", ["padding", "padding and its own zeros", "another chunk"])
 def test_an_index_that_leads_to_other_bytes_with_a_good_checksum_is_refused(target):
     data = VERSION_1.read_bytes()
-    place, _ = chunk_of(data, "controller/gain")
-    address = place + 500 if target == "padding" else chunk_of(data, target)[1]
+    (place, own), (_, other) = chunk_of(data, "controller/gain"), chunk_of(data, "certificate/bounds")
+    address = {"padding": own - 512, "padding and its own zeros": own - 16, "another chunk": other}[target]
     damaged = data[:place] + address.to_bytes(8, "little") + data[place + 8 :]
     with h5py.File(io.BytesIO(damaged)) as file:
         assert file["controller/gain"][()].tolist() != [2, 3]

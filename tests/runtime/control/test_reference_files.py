@@ -14,6 +14,7 @@ SAVED_AS = {
     "Unicode minus and exponent": CLEAN.replace("-2", "−2").replace("0.001", "1E-03").encode(),
     "other order, more columns": "note,speed,t,θ,\nstart,-2,0,1.5,\nend,3,0.5,0.001,\n".encode(),
     "spaces, as numpy saves it": "# t θ speed\n0  1.5 -2\n0.5 0.001 3\n".encode(),
+    "in a code fence": f"```csv\n{CLEAN}```\n".encode(),
     "a row of units": CLEAN.replace("speed\n", "speed\ns,rad,rad/s\n").encode(),
     "a row of units in brackets": CLEAN.replace("speed\n", "speed\n[s],[1],\n").encode(),
     "a row of units with none for the time": CLEAN.replace("speed\n", "speed\n,(rad),1/s\n").encode(),
