@@ -13,8 +13,8 @@ from .._base.errors import InputError
 from .._base.files import PathLike, write_atomically
 from .._base.numbers import Array
 from .._symbolic.calculus import add, multiply, subtract
+from .._symbolic.checked import MAX_EXPONENT
 from .._symbolic.expression import variable
-from .._symbolic.parser import MAX_EXPONENT
 from . import hdf5
 from .model import CLASSES, Certificate, Cost, Lumping, Model, Region, Vector
 from .polynomial import Polynomial

@@ -23,7 +23,8 @@ from .._simulation.account import run as run_scenario
 from .._simulation.disturbance import KINDS, Environment
 from .._simulation.plot import draw
 from .._simulation.scenario import make_scenario
-from .._symbolic.parser import constant_value, parse
+from .._symbolic.checked import constant_value
+from .._symbolic.parser import parse
 from . import description
 from .summary import summary
 

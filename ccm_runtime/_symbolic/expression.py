@@ -50,6 +50,10 @@ class Expr:
     def is_number(self, value: int) -> bool:
         return self.op == "number" and self.number == value
 
+    def over(self, arguments: Sequence[Expr]) -> Expr:
+        """The same operation on other arguments; this very node if they are its own."""
+        return self if tuple(arguments) == self.args else Expr(self.op, tuple(arguments))
+
 
 PI = Expr("pi")
 
@@ -84,6 +88,15 @@ def fold(roots: Sequence[Expr], visit: Callable[[Expr, list[T]], T]) -> list[T]:
     for node in walk(roots):
         values[node] = visit(node, [values[argument] for argument in node.args])
     return [values[root] for root in roots]
+
+
+def shapes(roots: Iterable[Expr]) -> dict[Expr, int]:
+    """A number for each node, the same for nodes that are written alike."""
+    known: dict[tuple[object, ...], int] = {}
+    shape: dict[Expr, int] = {}
+    for node in walk(roots):
+        shape[node] = known.setdefault((node.op, node.number, node.name, *map(shape.get, node.args)), len(known))
+    return shape
 
 
 def variables(roots: Iterable[Expr]) -> set[str]:

@@ -39,8 +39,8 @@ def _metric_lines(record: Record) -> list[str]:
     dual, states = record.dual, record.states
     names = [
         name if center == 0 else f"({name} {'-' if center > 0 else '+'} {abs(center):.10g})"
-        for name, center in zip([*states, *record.parameters], dual.center, strict=True)
-    ]
+        for name, center in zip([*states, *record.parameters], dual.center, strict=False)
+    ] + [f"{wave}({states[k]})" for k in dual.angles for wave in ("sin", "cos")]
     monomials = [
         "".join(
             f"*{name}" + (f"^{power}" if power > 1 else "") for name, power in zip(names, powers, strict=True) if power

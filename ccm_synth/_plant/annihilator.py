@@ -1,6 +1,6 @@
 """B⊥: the directions that no input reaches."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from itertools import combinations, islice
 
@@ -8,18 +8,36 @@ import numpy as np
 
 from ccm_runtime._symbolic.expression import evaluate
 
-from .._algebra.bisection import find_zero
+from .._algebra.bisection import Point, find_zero
+from .._algebra.ends import outer
 from .._algebra.matrices import Matrix, combination, eliminate, identity, inner_products, transpose
 from .._algebra.ring import Poly, Ring
 from .._algebra.samples import sample_box
 from .._base.errors import PlantError, describe_point
+from .angles import one_turn
 
 _MAX_PIVOT_SETS = 2000
 _PIVOT_SETS_TO_PROVE = 3
 
 
-def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
-    """Rows that span the null space of Bᵀ at every point, after proving that B has full column rank there.
+def annihilator(ring: Ring, columns: Matrix, mass: Matrix) -> Matrix:
+    """Rows that span the null space of Bᵀ at every point, for B = E⁻¹ · columns: N E, where N · columns = 0."""
+    rows = inner_products(ring, _null_space(ring, columns, len(mass)), transpose(mass))
+    return rows if len(rows) + len(columns) > len(mass) else [_primitive(row) for row in rows]
+
+
+def _primitive(row: Sequence[Poly]) -> Sequence[Poly]:
+    common = reduce(lambda a, b: a.gcd(b), row)
+    return row if common.is_constant() else [entry / common for entry in row]
+
+
+def _zero_of(ring: Ring, poly: Poly) -> Point | None:
+    expression = ring.expression(poly)
+    return find_zero(expression, one_turn(expression, outer(ring.box)))
+
+
+def _null_space(ring: Ring, columns: Matrix, size: int) -> Matrix:
+    """Rows that span the null space at every point, after proving that the columns are independent there.
 
     They are a basis where one exists in simple form. Otherwise they are the `size` rows of a projector.
     """
@@ -31,14 +49,14 @@ def annihilator(ring: Ring, columns: Matrix, size: int) -> Matrix:
     attempts = (_null_rows(ring, columns, pivots, size) for pivots in _pivot_sets(ring, columns, size))
     candidates = list(islice((attempt for attempt in attempts if not ring.is_zero(attempt[1])), _PIVOT_SETS_TO_PROVE))
     for rows, determinant in candidates:
-        if find_zero(ring.expression(determinant), ring.box) is None:
+        if _zero_of(ring, determinant) is None:
             return rows
     gram = inner_products(ring, columns, columns)
     count = len(columns)
     reduced, volume = eliminate(
         ring, [[*row, *column] for row, column in zip(gram, columns, strict=True)], range(count)
     )
-    point = {} if ring.is_zero(volume) else find_zero(ring.expression(volume), ring.box)
+    point = {} if ring.is_zero(volume) else _zero_of(ring, volume)
     if point is not None:
         raise PlantError(
             f"the input matrix B loses rank, or comes too close, {describe_point(point)}: an input has no effect "

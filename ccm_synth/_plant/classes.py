@@ -29,6 +29,8 @@ def classify(plant: ExactPlant, index: int) -> Role:
     """The strongest class that the plant allows. An extended parameter also needs a metric that suits it."""
     if qualifies(plant, index, Role("matched")):
         return Role("matched")
+    if not _may_extend(plant):
+        return UNMATCHED
     return next((role for role in _extended_candidates(plant, index) if qualifies(plant, index, role)), UNMATCHED)
 
 
@@ -38,9 +40,11 @@ def under_weak_conditions(roles: Sequence[Role]) -> list[Role]:
 
 
 def qualifies(plant: ExactPlant, index: int, role: Role) -> bool:
-    ring, unreached_part = plant.ring, plant.project(plant.parameter_columns[index])
-    if role.kind != "extended":
-        return role.kind == "unmatched" or all(map(ring.is_zero, unreached_part))
+    if role.kind == "unmatched" or (role.kind == "extended" and not _may_extend(plant)):
+        return role.kind == "unmatched"
+    ring, unreached_part = plant.ring, plant.unreached_part(plant.parameters[index])
+    if role.kind == "matched":
+        return all(map(ring.is_zero, unreached_part))
     response = _response(plant, role.direction)
     residuals = [
         *plant.project(role.direction),
@@ -50,6 +54,10 @@ def qualifies(plant: ExactPlant, index: int, role: Role) -> bool:
     return not any(map(ring.variables, role.direction)) and all(map(ring.is_zero, residuals))
 
 
+def _may_extend(plant: ExactPlant) -> bool:
+    return plant.model.mass is None and all(map(plant.cancellable, plant.parameters))
+
+
 def _response(plant: ExactPlant, direction: Sequence[Poly]) -> list[Poly]:
     """B⊥ᵀ(∂f/∂x) b."""
     return plant.project([dot(plant.ring, row, direction) for row in plant.jacobian(plant.drift)])
@@ -57,7 +65,7 @@ def _response(plant: ExactPlant, direction: Sequence[Poly]) -> list[Poly]:
 
 def _extended_candidates(plant: ExactPlant, index: int) -> Iterator[Role]:
     ring, size = plant.ring, len(plant.states)
-    unreached_part = plant.project(plant.parameter_columns[index])
+    unreached_part = plant.unreached_part(plant.parameters[index])
     unknown = [ring.gens[UNKNOWN] ** k for k in range(size)]
     pairs = combinations(zip(unreached_part, _response(plant, unknown), strict=True), 2)
     parallel = [*plant.project(unknown), *(a * d - b * c for (a, b), (c, d) in pairs if a or c)]

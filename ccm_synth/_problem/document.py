@@ -25,8 +25,11 @@ class Source:
     label: str
     text: str
     lines: dict[Key, int] = field(default_factory=dict)
+    # Where something is written, if not under its usual key.
+    aliases: dict[Key, Key] = field(default_factory=dict)
 
     def place(self, *key: str | int) -> str:
+        key = self.aliases.get(key, key)
         line = next((self.lines[key[:end]] for end in range(len(key), -1, -1) if key[:end] in self.lines), None)
         path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key).lstrip(".")
         return self.label + (f", line {line}" if line else "") + (f": {path}" if path else "")

@@ -6,10 +6,12 @@ from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from ccm_runtime._base.errors import suggest
+from ccm_runtime._symbolic.checked import constant_value
 from ccm_runtime._symbolic.expression import Expr, variable, variables
-from ccm_runtime._symbolic.parser import canonical_name, constant_value, is_name, parse
+from ccm_runtime._symbolic.parser import canonical_name, is_name, parse_as_written
 
 from .document import Source
+from .precision import accurate, range_end
 
 MAX_CONSTANTS = 1000
 Range = tuple[float, float]
@@ -56,10 +58,16 @@ class Fields:
     def boolean(self, value: Any, *key: str) -> bool:
         return self.choice(value, ("true", "false", "yes", "no", "on", "off"), *key) in ("true", "yes", "on")
 
-    def expression(self, value: Any, names: Mapping[str, Expr], *key: str | int) -> Expr:
+    def written(self, value: Any, names: Mapping[str, Expr], *key: str | int) -> Expr:
+        """With its constants still as they are written."""
         text = self.text(value, *key)
         with self.source.at(*key):
-            return parse(text, {**self.constants, **names})
+            return parse_as_written(text, {**self.constants, **names})
+
+    def expression(self, value: Any, names: Mapping[str, Expr], *key: str | int) -> Expr:
+        expression = self.written(value, names, *key)
+        with self.source.at(*key):
+            return accurate(expression)
 
     def number(self, value: Any, *key: str | int) -> float:
         expression = self.expression(value, {}, *key)
@@ -87,22 +95,40 @@ class Fields:
         self._sections[canonical_name(name)] = section
         return str(name)
 
-    def read_constants(self, value: Any) -> None:
-        """Constants may use each other in any order."""
-        texts = self.block(value, None, "constants")
+    def unused(self, name: str) -> str:
+        """A name of our own making, kept apart from the user's."""
+        while canonical_name(name) in self._sections:
+            name += "_"
+        self._sections[canonical_name(name)] = "parameters"
+        return name
+
+    def read_constants(self, value: Any) -> dict[str, Expr]:
+        self.constants = self.definitions(value, "constants", {})
+        values = {name: self.expression(name, {}, "constants", name) for name in self.constants}
+        for name, constant in values.items():
+            with self.source.at("constants", name):
+                constant_value(constant)
+        return values
+
+    def definitions(self, value: Any, section: str, names: Mapping[str, Expr]) -> dict[str, Expr]:
+        """Named expressions, which may use each other in any order."""
+        texts = self.block(value, None, section)
         if len(texts) > MAX_CONSTANTS:
-            raise self.source.error(f"over the limit of {MAX_CONSTANTS} constants", "constants")
-        symbols = {self.declare(name, "constants", name): variable(name) for name in texts}
-        uses = {name: variables([self.expression(text, symbols, "constants", name)]) for name, text in texts.items()}
+            raise self.source.error(f"over the limit of {MAX_CONSTANTS} {section}", section)
+        symbols = {**names, **{self.declare(name, section, name): variable(name) for name in texts}}
+        uses = {
+            name: sorted(variables([self.written(text, symbols, section, name)]) & texts.keys())
+            for name, text in texts.items()
+        }
         try:
             order = list(TopologicalSorter(uses).static_order())
         except CycleError as error:
-            cycle = error.args[1]
-            raise self.source.error(f"defined by itself: {' → '.join(cycle)}", "constants", cycle[0]) from None
+            cycle = error.args[1][::-1]
+            message = f"defined by itself, in the circular chain {' → '.join(cycle)}"
+            raise self.source.error(message, section, cycle[0]) from None
         for name in order:
-            self.constants[name] = self.expression(texts[name], {}, "constants", name)
-            with self.source.at("constants", name):
-                constant_value(self.constants[name])
+            symbols[name] = self.written(texts[name], symbols, section, name)
+        return {name: symbols[name] for name in order}
 
     def ranges(self, value: Any, section: str, *, required: bool) -> dict[str, Range]:
         """Declare the variables of a section, given as `name: range` or as a list of names."""
@@ -134,7 +160,9 @@ class Fields:
             raise self.source.error(f"the range is reversed; write [{value[1]}, {value[0]}]", *key)
         if high - low <= 1e-12 * max(abs(low), abs(high)):
             raise self.source.error("the range has no width; widen it, or make this a constant", *key)
-        return low, high
+        ends = [self.written(end, {}, *key) for end in value]
+        with self.source.at(*key):
+            return range_end(ends[0], -1), range_end(ends[1], 1)
 
 
 def listed(value: Any) -> list[Any]:

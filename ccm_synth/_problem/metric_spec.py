@@ -9,6 +9,7 @@ from ccm_runtime._base.numbers import scalar
 from ccm_runtime._symbolic.expression import Expr, variable
 
 from .fields import Fields, listed
+from .lumping import Estimates
 
 MAX_DEGREE = 12
 _KEYS = ("rate", "degree", "depends_on", "conditions", "given", "tube", "reserve", "max_condition")
@@ -20,7 +21,7 @@ class MetricSpec:
     rate: float = 0.0
     degree: int | None = None
     depends_on: tuple[str, ...] | None = None
-    conditions: str = "strong"
+    conditions: str = "auto"
     given: tuple[tuple[Expr, ...], ...] | None = None
     # The states whose disturbance tube is minimised in place of the condition number.
     tube: tuple[str, ...] = ()
@@ -48,9 +49,9 @@ def _checked_reserve(value: float) -> float:
 
 
 def read_metric(
-    fields: Fields, value: Any, states: Sequence[str], parameters: Sequence[str], *, has_cost: bool, has_limits: bool
+    fields: Fields, value: Any, states: Sequence[str], estimates: Estimates, *, has_cost: bool, has_limits: bool
 ) -> MetricSpec:
-    block = fields.block(value, _KEYS, "metric")
+    block, parameters = fields.block(value, _KEYS, "metric"), list(estimates.ranges)
     robust = has_limits and bool(block.get("tube"))
     if "rate" not in block and not (has_cost or robust):
         raise fields.source.error("the contraction rate is missing; add for instance `rate: 0.5`", "metric")
@@ -66,10 +67,13 @@ def read_metric(
         ("tube", states, "a state"),
     ):
         if key in block:
-            named = {fields.member(name, choices, what, "metric", key) for name in listed(block[key])}
+            meant = {name: [name] for name in choices}
+            meant = estimates.holding | meant if key == "depends_on" else meant
+            given = (fields.member(name, list(meant), what, "metric", key) for name in listed(block[key]))
+            named = {each for name in given for each in meant[name]}
             spec[key] = tuple(name for name in choices if name in named)
     if "conditions" in block:
-        spec["conditions"] = fields.choice(block["conditions"], ("strong", "weak"), "metric", "conditions")
+        spec["conditions"] = fields.choice(block["conditions"], ("auto", "strong", "weak"), "metric", "conditions")
     if "given" in block:
         spec["given"] = _read_matrix(fields, block["given"], len(states), [*states, *parameters])
     if spec.get("tube") and "given" in spec:

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,18 @@ from typing import Any
 import numpy as np
 import yaml
 
-from ccm_runtime._artifact.model import Cost, Region
+from ccm_runtime._artifact.model import Cost, Lumping, Model, Region
 from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.text import read_text
+from ccm_runtime._symbolic.calculus import ZERO
 from ccm_runtime._symbolic.expression import Expr, variable
 
 from .design_spec import read_cost, read_limits
 from .document import Source, read_yaml
-from .fields import Fields
+from .equations import derivative_names, mass_and_forcing, read_residuals
+from .fields import EVERYWHERE, Fields, Range, listed
+from .lumping import Estimates
 from .metric_spec import MetricSpec, read_metric
 from .objects import plain
 from .run_settings import read_settings
@@ -32,7 +36,10 @@ _KEYS = (
     "description",
     "constants",
     *_SECTIONS,
+    "angles",
+    "definitions",
     "dynamics",
+    "equations",
     "limits",
     "cost",
     "metric",
@@ -53,13 +60,15 @@ class Problem:
     disturbances: list[str]
     _constants: dict[str, Expr]
     _region: Region
-    _dynamics: tuple[Expr, ...]
+    # With every parameter unmatched.
+    _model: Model
     _metric: MetricSpec
     _controller: ControllerSettings
     _simulation: SimulationSettings
     _source: Source
     _limits: Array | None = None
     _cost: Cost | None = None
+    _lumping: Lumping | None = None
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Problem:
@@ -82,22 +91,28 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
     fields = Fields(source)
     top = fields.block(document, _KEYS)
     for key in ("states", "dynamics", "metric"):
-        if not top.get(key) and not (key == "metric" and "cost" in top):
+        if not top.get(key) and not top.get({"metric": "cost", "dynamics": "equations"}.get(key, key)):
             raise source.error(f"the key '{key}' is missing or empty; a problem needs states, dynamics and metric")
-    fields.read_constants(top.get("constants", ""))
+    constants = fields.read_constants(top.get("constants", ""))
     ranges = [fields.ranges(top.get(key, ""), key, required=key in _SECTIONS[2:]) for key in _SECTIONS]
     for key, section in zip(_SECTIONS, ranges, strict=True):
         if len(section) > MAX_VARIABLES:
             raise source.error(f"{len(section)} {key} are over the limit of {MAX_VARIABLES}", key)
-    states, inputs, parameters, disturbances = (list(section) for section in ranges)
-    dynamics = _read_dynamics(fields, top["dynamics"], states, [*states, *inputs, *parameters, *disturbances])
+    states, inputs, own, disturbances = (list(section) for section in ranges)
+    angles = _read_angles(fields, top.get("angles", []), ranges[0])
+    symbols = {name: variable(name) for name in [*states, *inputs, *own, *disturbances, *derivative_names(states)]}
+    symbols |= fields.definitions(top.get("definitions", ""), "definitions", symbols)
+    estimates = Estimates(fields, read_residuals(fields, top, states, symbols), states, ranges[2])
+    mass, forcing = mass_and_forcing(fields, estimates.residuals, states)
+    ranges[2], parameters = estimates.ranges, list(estimates.ranges)
+    count = len(parameters)
     limits = read_limits(fields, top.get("limits", ""), ranges[1])
     cost = read_cost(fields, top.get("cost", ""), states, inputs)
     metric = read_metric(
-        fields, top.get("metric", ""), states, parameters, has_cost=cost is not None, has_limits=limits is not None
+        fields, top.get("metric", ""), states, estimates, has_cost=cost is not None, has_limits=limits is not None
     )
-    names = Names(states, parameters, parameters)
-    controller = read_settings(fields, top.get("controller", ""), "controller", ControllerSettings, names)
+    names = Names(states, parameters, own)
+    controller = read_settings(fields, top.get("controller", ""), "controller", ControllerSettings, names, {})
     if metric.tube and not disturbances:
         raise source.error("there is no tube without `disturbances`; add them", "metric", "tube")
     if controller.law == "path-integral" and metric.conditions == "weak":
@@ -111,27 +126,21 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         inputs,
         parameters,
         disturbances,
-        fields.constants,
+        constants,
         Region(*(np.array(list(section.values()), dtype=float).reshape(-1, 2) for section in ranges)),
-        dynamics,
+        Model(forcing, mass, ("unmatched",) * count, (ZERO,) * count, ((ZERO,) * len(states),) * count, angles),
         metric,
         controller,
-        read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings, names),
+        read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings, names, estimates.names),
         source,
         limits,
         cost,
+        estimates.lumping,
     )
 
 
-def _read_dynamics(fields: Fields, value: Any, states: Sequence[str], names: Sequence[str]) -> tuple[Expr, ...]:
-    symbols = {name: variable(name) for name in names}
-    equations = {}
-    for key, text in fields.block(value, None, "dynamics").items():
-        state = fields.member(key, states, "a state", "dynamics", key)
-        if state in equations:
-            raise fields.source.error(f"duplicate equation for '{state}'; remove one of them", "dynamics", key)
-        equations[state] = fields.expression(text, symbols, "dynamics", key)
-    for state in states:
-        if state not in equations:
-            raise fields.source.error(f"the equation for '{state}' is missing; add `{state}: ...`", "dynamics")
-    return tuple(equations[state] for state in states)
+def _read_angles(fields: Fields, value: Any, states: dict[str, Range]) -> tuple[str, ...]:
+    """An angle whose range is a whole turn has the circle for its region, in `states`."""
+    named = {fields.member(name, list(states), "a state", "angles", k) for k, name in enumerate(listed(value))}
+    states.update({name: EVERYWHERE for name in named if states[name][1] - states[name][0] >= math.tau})
+    return tuple(name for name in states if name in named)

@@ -1,6 +1,6 @@
 """The `controller` and `simulation` blocks, which the artifact carries to the runtime."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
 
 from ccm_runtime._artifact.settings import (
@@ -21,7 +21,10 @@ _SECTIONS = {"controller": ControllerSettings, "simulation": SimulationSettings}
 _SECTION_OF = {key: section for section, kind in _SECTIONS.items() for key in declared(kind)}
 
 
-def read_settings(fields: Fields, value: Any, section: str, kind: type[Settings], names: Names) -> Settings:
+def read_settings(
+    fields: Fields, value: Any, section: str, kind: type[Settings], names: Names, parameters: Mapping[str, Expr]
+) -> Settings:
+    """`parameters` are those that a reference may use, in terms of the estimates."""
     settings, known = defaults(kind, names), declared(kind)
     for key in fields.block(value, None, section):
         if _SECTION_OF.get(key, section) != section:
@@ -29,7 +32,7 @@ def read_settings(fields: Fields, value: Any, section: str, kind: type[Settings]
     for key, item in fields.block(value, list(known), section).items():
         setting: Any
         if known[key].form == "reference":
-            setting = _reference(fields, item, names, section, key)
+            setting = _reference(fields, item, names, parameters, section, key)
         elif known[key].over:
             setting = fields.numbers(item, section, key)
         else:
@@ -41,10 +44,12 @@ def read_settings(fields: Fields, value: Any, section: str, kind: type[Settings]
     return settings
 
 
-def _reference(fields: Fields, value: Any, names: Names, *key: str) -> list[Expr | None]:
+def _reference(
+    fields: Fields, value: Any, names: Names, parameters: Mapping[str, Expr], *key: str
+) -> list[Expr | None]:
     """An expression for each state; or a mapping, which pins some states of an equilibrium."""
     if not isinstance(value, dict):
-        return [_entry(fields, entry, names.estimates, *key, index) for index, entry in enumerate(listed(value))]
+        return [_entry(fields, entry, names, parameters, *key, index) for index, entry in enumerate(listed(value))]
     pins = {
         fields.member(name, names.states, "a state", *key, name): fields.expression(text, {}, *key, name)
         for name, text in value.items()
@@ -52,8 +57,12 @@ def _reference(fields: Fields, value: Any, names: Names, *key: str) -> list[Expr
     return [pins.get(state) for state in names.states]
 
 
-def _entry(fields: Fields, value: Any, parameters: Sequence[str], *key: str | int) -> Expr:
-    expression = fields.expression(value, {name: variable(name) for name in parameters} | {"t": variable(TIME)}, *key)
-    if TIME in variables([expression]) and ("t" in parameters or "t" in fields.constants):
+def _entry(fields: Fields, value: Any, names: Names, parameters: Mapping[str, Expr], *key: str | int) -> Expr:
+    own = {name: variable(name) for name in names.parameters}
+    expression = fields.expression(value, {**own, **parameters, "t": variable(TIME)}, *key)
+    for name in sorted(variables([expression]) - {TIME, *names.estimates}):
+        message = f"{name} is not estimated on its own; use {', '.join(names.estimates)}, or pin states as in {{x: 1}}"
+        raise fields.source.error(message, *key)
+    if TIME in variables([expression]) and ("t" in own or "t" in fields.constants):
         raise fields.source.error("'t' is both the time and one of your names; rename yours", *key)
     return expression

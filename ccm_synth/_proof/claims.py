@@ -20,6 +20,7 @@ from .._plant.classes import Role, qualifies
 from .._plant.plant import ExactPlant
 from . import conditions
 from .names import Name
+from .premises import check_constants, check_premises
 from .reduction import Reduction, check_slopes
 from .subdivision import prove_definite
 
@@ -42,7 +43,9 @@ class ProofFailure(NotCertified):
 def prove(record: Record, progress: Progress) -> dict[str, int]:
     """Return the number of cells that each inequality took, or raise ProofFailure."""
     try:
+        check_constants(record)
         plant = ExactPlant(record, record.model)
+        check_premises(record, plant, progress)
         if len(plant.unreached) + len(plant.inputs) < len(plant.states):
             raise ProofFailure("no basis was found for the directions that the inputs do not reach")
         roles = _roles(plant, record)
@@ -116,9 +119,11 @@ def _exact_matrix(plant: ExactPlant, stored: Polynomial, label: str) -> Matrix:
     if stored.exponents.sum(axis=1).max(initial=0) > MAX_TOTAL_DEGREE:
         raise ProofFailure(f"the degree of {label} is over the limit of {MAX_TOTAL_DEGREE}")
     _check_rounding(plant, stored, label)
+    bases = [ring.variable(name) for name in [*plant.states, *plant.parameters]]
+    bases += [wave for k in stored.angles for wave in plant.waves(plant.states[k])]
     scaled = [
-        (ring.variable(name) - rational(center)) / rational(scale)
-        for name, center, scale in zip([*plant.states, *plant.parameters], stored.center, stored.scale, strict=True)
+        (base - rational(center)) / rational(scale)
+        for base, center, scale in zip(bases, stored.center, stored.scale, strict=True)
     ]
     monomials: list[Poly] = []
     for exponents in stored.exponents.tolist():
@@ -139,7 +144,8 @@ def _check_rounding(plant: ExactPlant, stored: Polynomial, label: str) -> None:
     ends = np.array([plant.box[name] for name in [*plant.states, *plant.parameters]])
     ends[np.isinf(ends[:, 0])] = -1, 1
     with np.errstate(all="ignore"):
-        reach = np.abs((ends.T - stored.center) / stored.scale).max(axis=0)
+        with_waves = np.vstack([ends, np.tile([-1, 1], (2 * len(stored.angles), 1))])
+        reach = np.abs((with_waves.T - stored.center) / stored.scale).max(axis=0)
         magnitude = np.tensordot(np.prod(reach**stored.exponents, axis=1), np.abs(stored.coefficients), axes=1)
         spread = np.sqrt(np.abs(np.diagonal(np.atleast_2d(stored(ends.mean(axis=1))))))
     if not (magnitude <= _MOST_CANCELLATION * np.outer(spread, spread)).all():

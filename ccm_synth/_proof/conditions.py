@@ -76,11 +76,11 @@ def contraction(
 ) -> Inequality:
     """−B⊥ᵀ(A W + W Aᵀ − Ẇ + 2λW)B⊥ ≻ 0."""
     ring = plant.ring
-    decay, unit = _decay(plant, dual, _field(plant, roles, strong=strong), rate)
+    decay, unit = _decay(plant, dual, _field(plant, roles, strong=strong, rows=_needed_rows(plant, dual)), rate)
     decay, unit = congruence(ring, plant.unreached, decay), congruence(ring, plant.unreached, unit)
     if len(plant.unreached) + len(plant.inputs) > len(dual):
-        # A projector leaves the span of B as a null space; any positive term there makes the matrix definite.
-        filler = outer_sum(ring, plant.input_columns, len(dual))
+        # A projector leaves the span of ∂h/∂u as a null space; any positive term there makes the matrix definite.
+        filler = outer_sum(ring, plant.forced_columns, len(dual))
         decay, unit = combination((1, decay), (lower, filler)), combination((1, unit), (lower, filler))
     return Inequality(CONTRACTION, decay, unit)
 
@@ -96,20 +96,21 @@ def positive_rho(rho: Poly, typical: Poly) -> Inequality:
     return Inequality(RHO, [[rho]], [[typical]])
 
 
-def _field(plant: ExactPlant, roles: Sequence[Role], *, strong: bool) -> list[Poly]:
+def _field(plant: ExactPlant, roles: Sequence[Role], *, strong: bool, rows: set[int] | None = None) -> list[Poly]:
     """G without the terms that provably drop out of the contraction condition.
 
     The Killing condition removes u. Matched terms act like inputs, so they go too unless some input has a range.
     """
-    ring = plant.ring
     keep_matched = not strong and any(map(plant.has_range, plant.inputs))
-    terms = [(ring.one, plant.drift)]
-    for name, role, column in zip(plant.parameters, roles, plant.parameter_columns, strict=True):
-        if keep_matched or role.kind != "matched":
-            terms.append((-ring.variable(name), column))
-    if not strong:
-        terms += [(ring.variable(name), column) for name, column in zip(plant.inputs, plant.input_columns, strict=True)]
-    return list(combination(*((weight, [column]) for weight, column in terms))[0])
+    matched = [name for name, role in zip(plant.parameters, roles, strict=True) if role.kind == "matched"]
+    cancelled = [] if keep_matched else list(filter(plant.cancellable, matched))
+    return plant.field([*cancelled, *(plant.inputs if strong else ())], rows)
+
+
+def _needed_rows(plant: ExactPlant, dual: Matrix) -> set[int]:
+    """A row of G that B⊥ drops counts only through Ẇ. So an arm's mass matrix need not be inverted."""
+    shaping = plant.ring.variables(plant.ring.stack(_flat(dual)))
+    return {*plant.kept_rows, *(k for k, state in enumerate(plant.states) if state in shaping)}
 
 
 def _decay(plant: ExactPlant, dual: Matrix, field: Sequence[Poly], rate: float) -> tuple[Matrix, Matrix]:

@@ -6,7 +6,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations_with_replacement
 from typing import TypeVar
 
 import numpy as np
@@ -147,9 +146,7 @@ class Family:
         return self.tag(index)
 
     def monomials(self, variables: Sequence[str], degree: int) -> list[Poly]:
-        ring = self.plant.ring
-        factors = [ring.one, *(ring.gens[ring.index[name]] for name in variables)]
-        return [math.prod(choice, start=ring.one) for choice in combinations_with_replacement(factors, degree)]
+        return self.plant.monomials(variables, degree)
 
     def _solve_equalities(self) -> Matrix:
         plant, form, ring = self.plant, self.form, self.plant.ring

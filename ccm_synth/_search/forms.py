@@ -44,17 +44,18 @@ def _variable_sets(plant: ExactPlant, form: Form, spec: MetricSpec) -> list[tupl
         return [()]
     if spec.depends_on is not None:
         for name in spec.depends_on:
-            if not plant.has_range(name):
+            if not plant.can_shape(name):
                 raise PlantError(f"W depends on {name}, so it needs a range; write {name}: [low, high]", "states", name)
         return [spec.depends_on]
     # What a constant W's conditions vary with is what W may need to follow.
     ring, size = plant.ring, len(plant.states)
     constant = outer_sum(ring, [[ring.gens[UNKNOWN] ** (k * k) for k in range(size)]], size)
     matrix = form.objective.decay(plant, form, constant).matrix
-    involved = ring.variables(ring.stack(entry for row in [*matrix, *plant.input_columns] for entry in row))
+    involved = ring.variables(ring.stack(entry for row in matrix for entry in row))
+    involved |= plant.input_variables if form.strong or involved else set()
     involved |= {name for name, role in zip(plant.parameters, form.roles, strict=True) if role.kind == "extended"}
-    usable = [name for name in [*plant.states, *plant.parameters] if plant.has_range(name)]
-    if form.strong and not ring.variables(ring.stack(entry for column in plant.input_columns for entry in column)):
+    usable = [name for name in [*plant.states, *plant.parameters] if plant.can_shape(name)]
+    if form.strong and plant.has_constant_inputs:
         # With a constant B, the Killing condition keeps W from depending on a state that the inputs set directly.
         driven = [name for k, name in enumerate(plant.states) if not any(row[k] for row in plant.unreached)]
         usable = [name for name in usable if name not in driven]

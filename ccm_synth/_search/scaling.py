@@ -11,7 +11,7 @@ from .._algebra.terms import tabulate
 from .._plant.plant import ExactPlant
 from .family import Family
 from .goal import FIRST_COEFFICIENT, LOWER, TYPICAL_RHO, UPPER
-from .values import jacobian_values, matrix_values
+from .values import jacobian_values, matrix_values, slope_values
 
 _SAMPLES = 32
 
@@ -31,7 +31,7 @@ def balanced_spreads(plant: ExactPlant, rate: float) -> Array:
     for i, j in zip(*np.nonzero(coupling * unreached[:, None] * (1 - unit)), strict=True):
         rows.append(unit[i] - unit[j])
         targets.append(np.log(coupling[i, j] / rate))
-    for column in np.abs(matrix_values(plant, plant.input_columns, points)).mean(axis=0):
+    for column in np.abs(slope_values(plant, plant.inputs, points)).mean(axis=0):
         first, *others = np.flatnonzero(column) if column.any() else [0]
         rows += [unit[i] - unit[first] for i in others]
         targets += [np.log(column[i] / column[first]) for i in others]
@@ -50,7 +50,7 @@ class Scaling:
         points = sample_box(plant.box, _SAMPLES)
         generators = evaluate([plant.ring.generators[index].expression for index in terms.generators], points)
         self._monomials = terms.monomials(generators, _SAMPLES)[:, terms.monomial]
-        self._inputs = typical_values(plant, plant.input_columns)
+        self._inputs = np.abs(slope_values(plant, plant.inputs, points)).max(axis=0)
 
     def spreads(self, values: Array) -> Array:
         """√W_ii of a member of the family, at its largest over sample points."""

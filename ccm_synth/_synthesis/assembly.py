@@ -66,6 +66,7 @@ def _record(problem: Problem, plant: ExactPlant, claims: Claims, certificate: Ce
         simulation=problem._simulation,
         problem_text=problem._source.text,
         provenance={},
+        lumping=problem._lumping,
     )
 
 
@@ -82,12 +83,18 @@ def _classified(plant: ExactPlant, roles: Sequence[Role]) -> Model:
 
 
 def _stored(plant: ExactPlant, entries: Sequence[Poly], shape: tuple[int, ...]) -> Polynomial:
-    names = [*plant.states, *plant.parameters]
+    ring, names = plant.ring, [*plant.states, *plant.parameters]
+    used = set(ring.used(ring.stack(entries)))
+    waves = {name: [ring.used(wave)[0] for wave in plant.waves(name)] for name in plant.model.angles}
+    angles = [name for name in waves if used.intersection(waves[name])]
+    columns = [*(ring.index[name] for name in names), *(index for name in angles for index in waves[name])]
     table: dict[tuple[int, ...], list[Fraction]] = defaultdict(lambda: [Fraction(0)] * len(entries))
     for position, entry in enumerate(entries):
         for powers, coefficient in entry.terms():
-            table[tuple(int(powers[plant.ring.index[name]]) for name in names)][position] = fraction(coefficient)
-    exponents = sorted(table, key=lambda powers: (sum(powers), powers[::-1])) or [(0,) * len(names)]
+            table[tuple(int(powers[index]) for index in columns)][position] = fraction(coefficient)
+    exponents = sorted(table, key=lambda powers: (sum(powers), powers[::-1])) or [(0,) * len(columns)]
     exact = np.array([table[powers] for powers in exponents], dtype=object).reshape(-1, *shape)
-    center, scale = np.array([center_and_scale(*plant.box[name]) for name in names]).T
-    return Polynomial(center, scale, np.array(exponents, dtype=np.int64), exact.astype(float), exact)
+    center, scale = np.array([center_and_scale(*plant.box[name]) for name in names] + [(0, 1)] * (2 * len(angles))).T
+    return Polynomial(
+        center, scale, np.array(exponents, dtype=np.int64), exact.astype(float), exact, tuple(map(names.index, angles))
+    )

@@ -4,11 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ccm_runtime import Artifact
-from ccm_runtime._artifact.model import Model
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError, suggest
 from ccm_runtime._base.numbers import scalar
-from ccm_runtime._symbolic.expression import number
 
 from .._base.errors import NotCertified, PlantError
 from .._base.progress import Progress
@@ -19,6 +17,7 @@ from .._problem.metric_spec import checked_cap, checked_degree
 from .._problem.problem import Problem
 from .._proof import names
 from .._proof.claims import ProofFailure, check_equalities
+from .._proof.premises import check_invertible
 from .._search.family import Form, Objective
 from .._search.forms import ladders
 from .._search.measure import Claims, require_definite
@@ -61,11 +60,10 @@ def synthesize(
     problem, progress = replace(problem, _metric=spec), Progress()
     solvers = Solvers(solver, progress)
     try:
-        zero, count = number(0), len(problem.parameters)
-        model = Model(
-            problem._dynamics, None, ("unmatched",) * count, (zero,) * count, ((zero,) * len(problem.states),) * count
-        )
-        plant = ExactPlant(problem, model)
+        plant = ExactPlant(problem, problem._model)
+        check_invertible(plant, progress, lumped=problem._lumping is not None)
+        if spec.conditions == "strong" and not plant.affine:
+            raise PlantError("inputs that enter nonlinearly need `conditions: weak`", "metric", "conditions")
         if maximize_rate and not plant.unreached:
             raise PlantError(
                 "with an input for every state, any rate can be met; give the one you want", "metric", "rate"

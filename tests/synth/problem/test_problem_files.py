@@ -44,7 +44,7 @@ def renamed(text, **names):
 
 def meaning(problem):
     point = dict(zip([*problem.states, *problem.inputs, *problem.parameters], [0.3, 0.7, 1.1, 1.3], strict=True))
-    return [*evaluate(problem._dynamics, point), *problem._region.states.ravel(), problem._metric.rate]
+    return [*evaluate(problem._model.field, point), *problem._region.states.ravel(), problem._metric.rate]
 
 
 @pytest.mark.parametrize(
@@ -124,13 +124,13 @@ DOUBLING = "{c0: pi, " + ", ".join(f"c{i + 1}: sin(c{i}) + c{i}" for i in range(
         ("[0.5, 0]", "{x: 0.5}", 16, "write a list"),
         ("[0, 2]", "1", 8, "goes in `constants`"),
         ("a*x^2", "sin(t)", 10, "disturbance"),
-        ("a*x^2", "min(x, 1)", 10, "with abs"),
+        ("a*x^2", "min(x)", 10, "two arguments"),
         ("a*x^2", "2x", 10, r"write 2\*x"),
         ("a*x^2", "(x", 10, "never closed"),
         ("a*x^2", "__import__('os').getcwd()", 10, "unknown function"),
-        ("u - k*y", "u^2", 11, "u\\^2 is not affine in u"),
-        ("u - k*y", "a*u", 11, "not affine in a and u"),
-        ("a*x^2", "sin(a)", 10, "not affine in a"),
+        ("u - k*y", "u^2", 6, "not affine in u, so it needs a range"),
+        ("u - k*y", "a*u", 6, "loses rank.* at a = 0"),
+        ("a*x^2", "sin(a*x)", 10, "not affine in a"),
         ("u - k*y", "x*u", 6, "loses rank.* at x = 0"),
         ("[u]", "[u, v]", 6, "loses rank"),
         ("[u]", "[x]", 6, "already a name in states"),
