@@ -1,7 +1,7 @@
 """The controller as users call it. A back end does the arithmetic."""
 
 import logging
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,14 @@ from .._base.errors import InputError
 from .._base.files import PathLike
 from .._base.numbers import Array, real, scalar, vector
 from .._control.design import Design, make_design, tube_of
-from .._control.law import Command, Evaluation, Policy
+from .._control.step import Command, Evaluation, Policy
 from .._control.tube import Tube
 from .._export.c_folder import export
 from .._geodesic.status import MEANINGS, Status
 from .._native.choice import make_backend
 from .artifact import Artifact
 
+_DOUBLE = np.dtype(float)
 _log = logging.getLogger("ccm_runtime")
 
 
@@ -45,11 +46,18 @@ class Controller:
         self._reported = 0
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._artifact, self._design, self.backend, self._policy, self._backend.state.copy()
+        return (
+            self._artifact,
+            self._design,
+            self.backend,
+            self._policy,
+            self._backend.state.copy(),
+            self._backend.memory.copy(),
+        )
 
     def __setstate__(self, saved: tuple[Any, ...]) -> None:
         self._start(*saved[:4])
-        self._backend.state[:] = saved[4]
+        self._backend.state[:], self._backend.memory[:] = saved[4:]
 
     @property
     def artifact(self) -> Artifact:
@@ -91,12 +99,20 @@ class Controller:
         self._backend.state[2:] = vector("estimates", value, self.artifact.parameters)
 
     @property
+    def parameter_bounds(self) -> Array:
+        """A row (low, high) for each estimate: its range, or with `identify` the box that holds the true value."""
+        kept = self._backend.kept
+        return np.array(
+            kept["bounds"] if "bounds" in kept and kept["phase"][0] else self._design.record.region.parameters
+        )
+
+    @property
     def last(self) -> Evaluation:
         """The last step in full: its energy, status and so on."""
         return self._backend.output()
 
     def reset(self) -> None:
-        """Go back to the start of the reference, the initial estimates and a gain scale of 1."""
+        """Go back to the start of the reference, the initial estimates and a gain scale of 1, and forget all."""
         self._backend.reset()
         self._reported = 0
 
@@ -115,16 +131,20 @@ class Controller:
         finite raises InputError and changes nothing. Each other kind of trouble is logged once, and is in `last`.
         """
         backend, command = self._backend, None
+        if type(dt) is not float:
+            dt = scalar("dt", dt)
+        if type(x) is not np.ndarray or x.dtype is not _DOUBLE:
+            x = x if type(x) is list and all(type(value) is float for value in x) else self._reading(x)
         if not (x_d is None and u_d is None and x_d_dot is None and self._policy is None):
-            x = vector("x", x, self.artifact.states)
+            x = self._reading(x)
             command = self._command(x, backend.state, x_d, x_d_dot, u_d)
         # Checks cost more than the step does, so they run only to explain a refusal.
         try:
-            status = backend.step(x, dt, command) if len(x) == self._size else 1  # type: ignore[arg-type]
+            status = backend.step(x, dt, command) if len(x) == self._size else 1
         except (TypeError, ValueError):
             status = 1
         if status & 1:
-            status = backend.step(vector("x", x, self.artifact.states), scalar("dt", dt), command)
+            status = backend.step(self._reading(x), scalar("dt", dt), command)
         if status & ~self._reported:
             self._report(status)
         return backend.u.copy()
@@ -139,21 +159,42 @@ class Controller:
         x_d: ArrayLike | None = None,
         u_d: ArrayLike | None = None,
         x_d_dot: ArrayLike | None = None,
+        x_dot: ArrayLike | None = None,
     ) -> Evaluation:
-        """The continuous-time law: a function of its arguments alone, which leaves the controller as it was."""
+        """The continuous-time law: a function of its arguments alone, so with no governor and no learning.
+
+        A parameter that multiplies a derivative adapts by the plant's true `x_dot`; the model's stands in for it.
+        """
         point, theta = vector("x", x, self.artifact.states), vector("estimates", estimates, self.artifact.parameters)
         state = np.concatenate([[real("t", t), scalar("gain_scale", gain_scale)], theta])
-        return self._backend.evaluate(point, state, self._command(point, state, x_d, x_d_dot, u_d))
+        command = self._command(point, state, x_d, x_d_dot, u_d)
+        if x_dot is not None:
+            command = command._replace(x_dot=vector("x_dot", x_dot, self.artifact.states))
+        return self._backend.evaluate(point, state, command)
 
     def tube(self) -> Tube:
-        """The tube that these settings guarantee, for any parameters and disturbances in their ranges."""
-        return tube_of(self._design, np.ones(len(self.artifact.parameters), dtype=bool))
+        """The tube that these settings guarantee, for any parameters and disturbances in their ranges.
+
+        With `identify`, it is that of the present box.
+        """
+        design, unknown = self._design, np.ones(len(self.artifact.parameters), dtype=bool)
+        if not design.settings.identify:
+            return tube_of(design, unknown)
+        return tube_of(replace(design, initial_estimates=self.estimates), unknown, bounds=self.parameter_bounds)
 
     def export_c(self, folder: PathLike, prefix: str | None = None) -> list[str]:
         """Write this controller as C99, with an example and a Makefile, and return the files' names."""
         if self._policy is not None:
             raise InputError("a Python policy cannot be exported; export without it, and pass its input in ccm_command")
         return export(self._design, {}, folder, prefix)
+
+    def _reading(self, x: ArrayLike) -> Array:
+        try:
+            return vector("x", x, self.artifact.states)
+        except InputError:
+            # The next reading is then more than one period after the last.
+            self._backend.kept.get("last_dt", np.zeros(1))[0] = 0
+            raise
 
     def _command(self, x: Array, state: Array, x_d: Any, x_d_dot: Any, u_d: Any) -> Command:
         states, inputs, policy = self.artifact.states, self.artifact.inputs, self._policy

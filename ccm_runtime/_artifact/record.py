@@ -8,7 +8,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from .._base.numbers import Array
+from .._base.numbers import Array, vector
+from .._base.ranges import middle
 from .._symbolic.expression import Expr
 from .model import Certificate, Cost, Lumping, Matrix, Model, Region
 from .polynomial import Polynomial
@@ -46,6 +47,13 @@ class Record:
     @property
     def names(self) -> Names:
         return Names(self.states, self.parameters, self.lumping.names if self.lumping else self.parameters)
+
+    def estimates(self, values: Any, key: str) -> Array:
+        """The estimates for the problem's own parameters: these values, the stored `key`, or mid-range."""
+        values = getattr(self.simulation, key) if values is None else vector(key, values, self.names.parameters)
+        if self.lumping is None:
+            return middle(self.region.parameters) if values is None else values
+        return vector(key, self.lumping(middle(self.lumping.ranges) if values is None else values), self.parameters)
 
     @property
     def rate(self) -> float:

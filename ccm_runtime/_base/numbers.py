@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ Array = NDArray[np.float64]
 
 def vector(label: str, value: Any, names: Sequence[str], *, finite: bool = True) -> Array:
     """A value for each name. None stands for no values."""
+    _check_plain(label, value)
     try:
         result = np.array(() if value is None else value, dtype=float).ravel()
     except (TypeError, ValueError, OverflowError):
@@ -27,6 +29,7 @@ def vector(label: str, value: Any, names: Sequence[str], *, finite: bool = True)
 
 def real(label: str, value: Any) -> float:
     """A finite number."""
+    _check_plain(label, value)
     try:
         result = float(value)
     except (TypeError, ValueError, OverflowError):
@@ -60,3 +63,17 @@ def round_down(value: float) -> float:
     value *= 1 + 1e-9
     power = math.floor(math.log10(value))
     return max(rounded for digit in ("0.5", 1, 2, 5) if (rounded := float(f"{digit}e{power}")) <= value)
+
+
+def _check_plain(label: str, value: Any) -> None:
+    """NumPy would drop a mask, a unit of time or an imaginary part without a word."""
+    for item in value if isinstance(value, list | tuple) else [value]:
+        if isinstance(item, np.ndarray) and np.any(getattr(item, "mask", False)):
+            raise InputError(f"{label} has a masked value, which is no reading")
+        kind = getattr(getattr(item, "dtype", None), "kind", "")
+        if kind in ("m", "M") or isinstance(item, timedelta):
+            raise InputError(
+                f"{label} must be a plain number in the dynamics' own unit of time, not a date or a duration"
+            )
+        if kind == "c":
+            raise InputError(f"{label} must be real, not complex")

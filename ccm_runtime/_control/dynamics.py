@@ -89,8 +89,16 @@ class Dynamics:
     @cached_property
     def tangent_tape(self) -> Tape:
         """F, then its derivative by each state and each input."""
-        by_states = [derivatives(self._field, name) for name in self.point[: self._n]]
-        return Tape([*self._field, *_flat(by_states), *_flat(self.columns)], self.point)
+        return Tape([*self._field, *_flat(self._by_states), *_flat(self.columns)], self.point)
+
+    @property
+    def couplings(self) -> list[list[bool]]:
+        """Which entries of Aᵀ are not plainly zero."""
+        return [[not entry.is_number(0) for entry in row] for row in self._by_states]
+
+    @cached_property
+    def _by_states(self) -> list[list[Expr]]:
+        return [derivatives(self._field, name) for name in self.states]
 
     def terms(self, x: Array, u: Array, theta: Array) -> PlantValues:
         """Where the plant is affine in u, they do not depend on it."""

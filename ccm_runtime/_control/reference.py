@@ -3,22 +3,25 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from .._artifact.record import Record
+from .._artifact.scales import state_spans
 from .._artifact.settings import TIME
 from .._base.errors import InputError
 from .._base.numbers import Array, check_length, vector
-from .._control.dynamics import dynamics_of
+from .._base.ranges import middle, spread
 from .._symbolic.calculus import ZERO, derivatives
-from .._symbolic.expression import Expr, variable
-from .._symbolic.parser import parse
+from .._symbolic.expression import Expr, variable, variables, walk
+from .._symbolic.checked import constant_value
+from .._symbolic.parser import canonical_name, parse
 from .._symbolic.tape import Tape
-from .feasibility import feed_forward, infeasibility, least_slack
+from .equilibrium import equilibria_of
+from .feasibility import infeasibility, least_slack, reference_input
 from .reference_csv import read_samples
 from .samples import Samples, checked_samples
 
@@ -32,7 +35,7 @@ class Formula:
         names = [TIME, *record.parameters]
         self.expressions = tuple(expressions)
         self.tape = Tape([*expressions, *(slope for name in names for slope in derivatives(expressions, name))], names)
-        self.slack = least_slack(record)
+        self.slack = least_slack(record, np.nan_to_num(self.at(0.0, middle(record.region.parameters))[0]))
 
     def at(self, t: float, theta: Array) -> Array:
         return self.tape([t, *theta.tolist()]).reshape(2 + len(theta), -1)
@@ -42,16 +45,69 @@ class Formula:
         return self.tape.many(arguments).reshape(len(times), 2 + len(theta), -1)
 
 
-Reference = Formula | Samples
+class Pinned:
+    """The equilibrium with some states pinned, which moves with the estimates. Each is solved for from `point`."""
+
+    start, end, source = 0.0, None, None
+
+    def __init__(self, record: Record, pins: Mapping[str, float], theta: Array) -> None:
+        self._record = record
+        self.point, self.mobility = equilibria_of(record).pinned_point(pins, theta)
+        self.slack = least_slack(record, self.point[: len(record.states)])
+
+    def at(self, t: float, theta: Array) -> Array:
+        point, sensitivity = equilibria_of(self._record).nearest(self.point, self.mobility, theta)
+        return np.vstack([point[: sensitivity.shape[1]], np.zeros(sensitivity.shape[1]), sensitivity])
+
+    def along(self, times: Array, theta: Array) -> Array:
+        return np.tile(self.at(0.0, theta), (len(times), 1, 1))
 
 
-def make_reference(record: Record, value: Any) -> Reference:
-    """From None (the artifact's own), a CSV file, a pair (times, states), or a number or text for each state."""
+Reference = Formula | Samples | Pinned
+
+
+def own_formula(record: Record) -> Formula:
+    """The problem's reference, with zero for a state that it leaves open."""
+    return Formula(record, [entry or ZERO for entry in record.simulation.reference or [None] * len(record.states)])
+
+
+def is_setpoint(reference: Reference) -> bool:
+    """It may still move with the estimates."""
+    return TIME not in variables(reference.expressions) if isinstance(reference, Formula) else reference.end is None
+
+
+def may_step(reference: Reference) -> bool:
+    signs = [node for node in walk(getattr(reference, "expressions", ())) if node.op == "sign"]
+    return TIME in variables(signs)
+
+
+def followed_estimates(record: Record, reference: Reference) -> set[str]:
+    if not isinstance(reference, Pinned):
+        return variables(getattr(reference, "expressions", ()))
+    ranges, spans = record.region.parameters, state_spans(record)
+    with np.errstate(all="ignore"):
+        trials = [
+            reference.at(0.0, middle(ranges) + offset * np.diff(ranges)[:, 0] / 2)[2:]
+            for offset in spread(3, len(ranges))
+        ]
+        moves = np.abs(trials).max(axis=0) * np.diff(ranges) / spans
+    return {name for name, move in zip(record.parameters, moves, strict=True) if not (move < 1e-9).all()}
+
+
+def make_reference(record: Record, value: Any, theta: Array) -> Reference:
+    """From None (the artifact's own), a CSV file, a pair (times, states), pins, or a number or text for each state."""
     states = record.states
-    if isinstance(value, Formula | Samples):
+    if isinstance(value, Reference):
         return value
     if value is None:
-        return Formula(record, [entry or ZERO for entry in record.simulation.reference or [ZERO] * len(states)])
+        if None not in (entries := record.simulation.reference or ()):
+            return own_formula(record)
+        value = {state: constant_value(entry) for state, entry in zip(states, entries, strict=True) if entry}
+    if isinstance(value, Mapping):
+        pinned = Pinned(record, pin_values(record, value), theta)
+        if followed_estimates(record, pinned):
+            return pinned
+        value = pinned.point[: len(states)].tolist()
     if isinstance(value, str | os.PathLike):
         return Samples(record, *read_samples(value, states), source=os.fspath(value))
     try:
@@ -75,14 +131,27 @@ def make_reference(record: Record, value: Any) -> Reference:
     return Formula(record, expressions)
 
 
+def pin_values(record: Record, pins: Mapping[Any, Any]) -> dict[str, Any]:
+    """A pin is a number or a constant expression."""
+    spellings, values = {canonical_name(state): state for state in record.states}, {}
+    for name, pin in pins.items():
+        try:
+            value = constant_value(parse(pin, record.constants)) if isinstance(pin, str) else pin
+        except InputError as error:
+            raise InputError(f"the pin on {name}: {error}") from None
+        values[spellings.get(canonical_name(str(name)), name)] = value
+    return values
+
+
 def check_feasible(record: Record, reference: Reference, times: Array, theta: Array, advice: str = "") -> None:
     """Refuse a reference that the model with these estimates cannot follow, naming the first time and the state."""
     if isinstance(reference, Samples):
         times = np.union1d(times, reference.times[(reference.times >= times[0]) & (reference.times <= times[-1])])
     with np.errstate(all="ignore"):
         rows = reference.along(times, theta)
-        terms, velocity = dynamics_of(record).terms(rows[:, 0], np.zeros(len(record.inputs)), theta), rows[:, 1]
-        reached = terms.drift + (feed_forward(terms, velocity)[:, None] @ terms.inputs)[:, 0]
+        velocity = rows[:, 1]
+        u, terms = reference_input(record, rows[:, 0], velocity, theta)
+        reached = terms.drift + (u[:, None] @ terms.inputs)[:, 0]
         excess = infeasibility(terms, velocity, reached, reference.slack)
     undefined = (~np.isfinite(rows)).sum(axis=1) > 0
     failures = np.flatnonzero((undefined | ~(excess <= 1)).any(axis=1))
@@ -100,5 +169,8 @@ def check_feasible(record: Record, reference: Reference, times: Array, theta: Ar
             f"the reference has d{state}/dt = {velocity[row, column] + 0:.5g}, "
             f"but the nearest that any input gives is {reached[row, column] + 0:.5g}"
         )
-        advice = advice or f"; choose the other states so that the equation for {state} holds, best as expressions"
+        pins = (
+            ", or pin some and leave the rest to be solved for" if is_setpoint(reference) else ", best as expressions"
+        )
+        advice = advice or f"; choose the other states so that the equation for {state} holds{pins}"
     raise InputError(f"{place}the reference is not feasible at t = {times[row]:.6g}: {cause}{advice}")

@@ -1,4 +1,4 @@
-"""How far the state can stray from its reference, under disturbances and under matched parameters with κ > 0."""
+"""How far the state can stray from its reference, under disturbances and wrong estimates."""
 
 from __future__ import annotations
 
@@ -20,9 +20,10 @@ class Tube:
 
     void: str | None
     _record: Record
-    # The steady radius that the disturbances cause, α_w w_max/λ, and that the parameters do, √(K|θ̃∞|²/2λ).
+    # The steady radii from d√E/dt ≤ −λ(√E − r), for α_w or a box; and from Ė ≤ −2λ(E − r²), for κ or a robust gain.
     _disturbed: float
     _uncertain: float
+    _input_gains: Array | None
 
     def __repr__(self) -> str:
         return f"Tube(radius={self.radius:.6g}, half_widths={self.half_widths.tolist()}, void={self.void!r})"
@@ -35,6 +36,12 @@ class Tube:
     def half_widths(self) -> Array:
         """The steady bound on |x_i − x_d,i| for each state, in its own units."""
         return self.radius * np.sqrt(self._record.certificate.diagonal_bounds)
+
+    @property
+    def input_half_widths(self) -> Array | None:
+        """The steady bound on |u_j − u_d,j| under the designed law; None under any other."""
+        gains = self._input_gains
+        return None if gains is None else np.where(np.isinf(gains), np.inf, self.radius * gains.clip(max=1e300))
 
     def radius_at(self, t: ArrayLike, initial_energy: float) -> Array:
         """The bound on √E at each time t since the start."""
@@ -64,32 +71,53 @@ class Tube:
 
 
 def tube(
-    record: Record, kappa: float, unknown: NDArray[np.bool_], w_max: float | None = None, void: str | None = None
+    record: Record,
+    kappa: float,
+    unknown: NDArray[np.bool_],
+    w_max: float | None = None,
+    void: str | None = None,
+    law: str | None = None,
+    errors: Array | None = None,
 ) -> Tube:
-    """`unknown` marks the parameters whose estimates may be wrong."""
-    region = record.region
+    """`unknown` marks the parameters whose estimates may be wrong, and `errors` says by how much, given a box."""
+    region, certificate = record.region, record.certificate
+    designed = record.gain is not None and law in (None, "designed")
     if w_max is None:
         w_max = float(np.linalg.norm(np.abs(region.disturbances).max(axis=1)))
-    disturbed = (record.certificate.disturbance_gain or 0.0) * w_max / record.rate
+    disturbed, uncertain = (certificate.disturbance_gain or 0.0) * w_max / record.rate, 0.0
+    if designed and certificate.robust_gain is not None and certificate.robust_gain * w_max < disturbed:
+        disturbed, uncertain = 0.0, certificate.robust_gain * w_max
     widths = region.parameters[:, 1] - region.parameters[:, 0]
     unknown = unknown & (widths > 0)
-    covered = unknown & dynamics_of(record).matched & np.isfinite(widths) & (kappa > 0)
-    uncertain = 0.0
+    covered = unknown & dynamics_of(record).cancelled & np.isfinite(widths) & (kappa > 0)
     if covered.any():
         weight = len(record.inputs) / (2 * kappa)
-        uncertain = float(np.sqrt(weight * (widths[covered] ** 2).sum() / (2 * record.rate)))
+        sizes = widths if errors is None else errors
+        uncertain = float(np.sqrt(uncertain**2 + weight * (sizes[covered] ** 2).sum() / (2 * record.rate)))
+    advice = "only matched parameters are covered, and only with kappa > 0"
+    if errors is not None:
+        boxed = unknown & ~covered & np.isfinite(parameter_gains(record))
+        disturbed, covered = disturbed + box_radius(record, errors * boxed), covered | boxed
+        advice = "the artifact has no bound on their effect, which needs a range for each variable in their terms"
     if (unknown & ~covered).any():
-        void = (
-            f"it assumes known values of {_chosen(record.parameters, unknown & ~covered)}; "
-            "only matched parameters are covered, and only with kappa > 0"
-        )
-    return Tube(void, record, disturbed, uncertain)
+        void = f"it assumes known values of {_chosen(record.parameters, unknown & ~covered)}; {advice}"
+    return Tube(void, record, disturbed, uncertain, certificate.input_gains if designed else None)
 
 
-def default_tube(record: Record, kappa: float | None = None) -> Tube:
-    """Without adaptation, for any parameters and disturbances in range. κ is the file's by default."""
+def default_tube(record: Record, kappa: float | None = None, law: str | None = None) -> Tube:
+    """Without adaptation, for any parameters and disturbances in range. κ and the law are the file's by default."""
     kappa = record.controller.kappa if kappa is None else scalar("kappa", kappa, zero_allowed=True)
-    return tube(record, kappa, np.ones(len(record.parameters), dtype=bool))
+    return tube(record, kappa, np.ones(len(record.parameters), dtype=bool), law=law or record.controller.law)
+
+
+def parameter_gains(record: Record) -> Array:
+    gains = record.certificate.parameter_gains
+    return np.full(len(record.parameters), np.inf) if gains is None else gains
+
+
+def box_radius(record: Record, errors: Array) -> float:
+    """The steady √E that these errors of the estimates can cause: Σ g_i b_i/λ."""
+    return float(parameter_gains(record)[errors > 0] @ errors[errors > 0] / record.rate)
 
 
 def _chosen(names: Sequence[str], marks: NDArray[np.bool_]) -> str:

@@ -95,6 +95,11 @@ class PathEnergy:
         p1[:a] += (grid.weights * grid.s) @ self.force[:, :a]
         return p0, p1
 
+    def dual_rate(self, velocities: Array) -> Array:
+        """Ẇ at each node, where the curved states have these velocities."""
+        rates = (velocities[:, None, :] @ self._derivatives[:, : self.metric.curved])[:, 0]
+        return np.tensordot(rates, self.metric.coefficients, axes=1)
+
     def parameter_gradient(self) -> Array:
         """∂E/∂θ for the parameters that W depends on."""
         return 2 * self.grid.weights @ self.force[:, self.metric.curved :]

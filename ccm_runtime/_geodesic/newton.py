@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._artifact.settings import setting
 from .._base.numbers import Array
 from .._base.ranges import outside, widened
 from .energy import PathEnergy
@@ -21,10 +22,10 @@ MAX_BLOCKED = 15
 
 @dataclass(frozen=True)
 class Resolution:
-    degree: int
-    nodes: int
-    tolerance: float
-    max_iterations: int
+    degree: int = setting(None, "whole", "The geodesic's degree.")
+    nodes: int = setting(None, "whole", "The geodesic's quadrature nodes.")
+    tolerance: float = setting(None, "positive", "The relative error allowed in the geodesic's energy.")
+    max_iterations: int = setting(None, "whole", "The cap on the geodesic's iterations in a step.")
 
     @property
     def grid(self) -> Quadrature:
@@ -45,6 +46,21 @@ class Solution:
     points: Array
     velocity: Array
     momentum: Array
+    _path: PathEnergy
+
+    @property
+    def dual(self) -> Array:
+        """W at each node."""
+        return self._restored(self._path.dual)
+
+    def dual_rate(self, velocities: Array) -> Array:
+        """Ẇ at each node, where the states have these velocities."""
+        metric = self._path.metric
+        return self._restored(self._path.dual_rate(velocities[:, metric.order[: metric.curved]]))
+
+    def _restored(self, matrices: Array) -> Array:
+        restore = np.argsort(self._path.metric.order)
+        return matrices[:, restore][:, :, restore]
 
 
 class Newton:
@@ -167,7 +183,7 @@ class Newton:
         gradient = np.zeros(len(self._metric.region.parameters))
         if status & Status.NOT_FINITE:
             rest = np.zeros_like(path.momentum)
-            return Solution(status, 0, np.inf, np.inf, rest[0], rest[0], gradient, start + rest, rest, rest)
+            return Solution(status, 0, np.inf, np.inf, rest[0], rest[0], gradient, start + rest, rest, rest, path)
         restore = self._restore
         p0, p1 = path.end_momenta()
         error = np.inf if status & Status.INDEFINITE else path.error(p0)
@@ -176,7 +192,9 @@ class Newton:
         gradient[self._metric.parameters] = path.parameter_gradient()
         velocity, momentum = path.velocity[:, restore], path.momentum[:, restore]
         points = start + self._grid.integral @ velocity
-        if outside(points, self._ranges):
+        # Between two nodes, the path keeps within the control points of the cubic that joins them.
+        ahead, behind = self._grid.arms[:, :, None] * velocity
+        if outside(np.vstack([points + ahead, points - behind]), self._ranges):
             status |= Status.PATH_OUTSIDE
         ends = p0[restore], p1[restore]
-        return Solution(status, self._iterations, path.energy, error, *ends, gradient, points, velocity, momentum)
+        return Solution(status, self._iterations, path.energy, error, *ends, gradient, points, velocity, momentum, path)

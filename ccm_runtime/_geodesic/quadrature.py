@@ -14,6 +14,8 @@ class Quadrature:
     def __init__(self, degree: int, nodes: int) -> None:
         self.degree, self.nodes, self.shapes = degree, nodes, degree - 1
         self.s = (1 - np.cos(np.linspace(0, np.pi, nodes))) / 2
+        # A third of the way to the next node, and to the one before.
+        self.arms = np.array([np.diff(self.s, append=1), np.diff(self.s, prepend=0)]) / 3
         self._series = np.linalg.inv(chebyshev.chebvander(2 * self.s - 1, nodes - 1))
         self.integral = self.integral_to(self.s)
         # The integral of the interpolant is the Clenshaw–Curtis rule.

@@ -44,8 +44,8 @@ def resolution(
 
 def nodes_for(record: Record, degree: int) -> int:
     if metric_of(record).curved == 0:
-        # The path is straight, and only the path-integral law looks between its ends.
-        return 2 if record.rho is None else 12
+        # The path is straight, and only a gain that is integrated along it looks between its ends.
+        return 2 if record.rho is None and record.gain is None else 12
     return max(12, 2 * (degree - 1))
 
 
@@ -62,8 +62,8 @@ def least_size(record: Record, tolerance: float) -> tuple[int, int]:
     center = middle(np.vstack([region.states, region.states, region.parameters]))
     spans = np.concatenate([state_spans(record), state_spans(record), half_widths(region.parameters, 1.0)])
     trials = center + spans * spread(_TRIAL_PATHS, len(center))
-    # The path-integral law has more to integrate than the energy.
-    for size in _SIZES[record.rho is not None : -1]:
+    # A stored gain has more to integrate than the energy.
+    for size in _SIZES[record.rho is not None or record.gain is not None : -1]:
         chosen = Resolution(*size, tolerance / _TRIAL_MARGIN, MAX_ITERATIONS)
         with np.errstate(all="ignore"):
             paths = (Newton(metric_of(record), chosen).solve(*np.split(trial, [n, 2 * n])) for trial in trials)

@@ -19,6 +19,12 @@ class Status(enum.IntFlag):
     INFEASIBLE = 512
     NOT_CONTRACTING = 1024
     GAIN_COLLAPSED = 2048
+    SATURATED = 4096
+    OUTSIDE_FUNNEL = 8192
+    MODEL_MISMATCH = 16384
+    UNREACHABLE = 32768
+    NO_ROOM = 65536
+    REFERENCE_STEP = 131072
 
 
 NO_INPUT = Status.REFUSED | Status.NOT_FINITE
@@ -41,6 +47,14 @@ MEANINGS = {
     Status.NOT_CONTRACTING: "the policy or law failed to contract at the certified rate in this metric",
     Status.GAIN_COLLAPSED: f"the gain scale collapsed below {COLLAPSED_GAIN_SCALE:g}, so adaptation nearly stopped; "
     "raise eta or lower the gain",
+    Status.SATURATED: "an input was clipped to its limit",
+    Status.OUTSIDE_FUNNEL: "the state was outside the funnel, where it is not proved to keep to the region and limits",
+    Status.MODEL_MISMATCH: "no parameter values explain the measurements, so the model or a stated bound is wrong",
+    Status.UNREACHABLE: "no path of equilibria with room round them leads on to the set-point, "
+    "so the governor stopped at the nearest",
+    Status.NO_ROOM: "the funnel has no room for the tube of the disturbances and unknown parameters, "
+    "so it is proved only without them",
+    Status.REFERENCE_STEP: "the reference has a step, which no motion can follow; the error starts afresh there",
 }
 
 

@@ -1,6 +1,7 @@
 """The compiled back end: NumPy views on the memory of c/bridge.c, and calls with almost no arguments."""
 
 import ctypes
+from collections.abc import Iterable
 from dataclasses import fields
 from typing import Any
 
@@ -9,11 +10,13 @@ from numpy.typing import NDArray
 
 from .._base.numbers import Array
 from .._control.design import Design
-from .._control.law import Command, Evaluation, blank
+from .._control.pipeline import Pipeline
 from .._control.reference import Samples
+from .._control.step import Command, Evaluation, blank
 from .._geodesic.status import Status
 from .build import library
-from .model import bridged_sources, setting_values
+from .model import bridged_sources
+from .settings import SAMPLE_TABLES, members
 
 _CACHE_LINE = 64
 
@@ -28,7 +31,10 @@ class _Field(ctypes.Structure):
 
 
 class CBackend:
-    """`state` is the time, the gain scale and the estimates; `u` is the last step's input."""
+    """`state` is the time, the gain scale and the estimates; `u` is the last step's input.
+
+    `memory` is what the stages keep, and `kept` has its parts by name.
+    """
 
     name = "c"
 
@@ -38,15 +44,15 @@ class CBackend:
         # The samples must live as long as C holds pointers to them.
         self._design = design
         self._views = views = self._allocate()
-        settings = setting_values(design)
+        settings = {member.name: member.value for member in members(design)}
         if isinstance(samples := design.reference, Samples):
-            settings |= {
-                f"reference.{name}": getattr(samples, name).ctypes.data for name in ("times", "states", "slopes")
-            }
+            settings |= {f"reference.{name}": getattr(samples, name).ctypes.data for name in SAMPLE_TABLES}
             settings["reference.count"] = len(samples.times)
         for name, value in settings.items():
             self._write(f"controller.settings.{name}", value)
         self.state = views["controller.state"][: 2 + len(record.parameters)]
+        self.memory = views["controller.memory"]
+        self.kept = Pipeline(design).named(self.memory)
         self.u = views["u"][: len(record.inputs)]
         self._x, self._dt, self._step = views["x"], views["dt"], self._library.bridge_step
         self._lengths = {field.name: np.shape(getattr(blank(record), field.name)) for field in fields(Evaluation)}
@@ -74,6 +80,16 @@ class CBackend:
             self._write(name, value)
         self._library.bridge_advance(self._block, substeps)
         return self._x.copy()
+
+    def places(self, parts: Iterable[Array]) -> NDArray[np.intc]:
+        """Where each number of these views is in the block, for bridge_run."""
+        first = self._block.value or 0
+        return np.array(
+            [(part.ctypes.data - first) // 8 + k for part in parts for k in range(part.size)], dtype=np.intc
+        )
+
+    def view(self, name: str) -> Array:
+        return self._views[name]
 
     def run(self, x: Array, theta: Array, *arguments: NDArray[Any] | float) -> tuple[int, Array]:
         """bridge_run: the number of rows written, and the plant's state after them."""

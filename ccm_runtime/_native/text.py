@@ -3,7 +3,7 @@
 import math
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,29 +39,53 @@ def initializer(values: Any) -> str:
     return "{\n    " + ",\n    ".join(map(initializer, array)) + "}"
 
 
-def table(name: str, values: Any, c_type: str = "double") -> str:
-    array = _slotted(np.asarray(values, dtype=float if c_type == "double" else int))
+def table(name: str, values: Any, c_type: str = "real") -> str:
+    array = _slotted(np.asarray(values, dtype=float if c_type == "real" else int))
     return f"static const {c_type} {name}{''.join(f'[{size}]' for size in array.shape)} = {initializer(array)};"
 
 
-def function(name: str, tape: Tape, inputs: dict[str, int | None], outputs: dict[str, list[int]]) -> str:
-    """The tape as a function. Inputs have a length (None for one number) and outputs a shape, in the tape's order."""
-    values = dict(
-        enumerate(cell for key, size in inputs.items() for cell in _cells(key, () if size is None else [size]))
-    )
+def function(
+    name: str, tape: Tape, inputs: dict[str, int | None], outputs: dict[str, list[int]], packed: Collection[str] = ()
+) -> str:
+    """The tape as a function. Inputs have a length (None for one number) and outputs a shape, in the tape's order.
+
+    The inputs in `packed`, and then the outputs, have a value in each lane.
+    """
+    cells = [(key, cell) for key, size in inputs.items() for cell in _cells(key, () if size is None else [size])]
+    values = {slot: cell for slot, (_, cell) in enumerate(cells)}
     values |= {slot: f"({literal(value)})" if value < 0 else literal(value) for slot, value in tape.constants.items()}
-    declarations = [f"double {key}" if size is None else f"const double *{key}" for key, size in inputs.items()]
+    in_lanes = {slot for slot, (key, _) in enumerate(cells) if key in packed}
+    result_type = "pack" if packed else "real"
+    declarations = [
+        f"real {key}" if size is None else f"const {'pack' if key in packed else 'real'} *{key}"
+        for key, size in inputs.items()
+    ]
     declarations += [
-        f"double *{key}" if len(shape) == 1 else f"double (*{key})[{shape[1]}]" for key, shape in outputs.items()
+        f"{result_type} *{key}" if len(shape) == 1 else f"{result_type} (*{key})[{shape[1]}]"
+        for key, shape in outputs.items()
     ]
     lines = [" ".join(f"(void){key};" for key in (*inputs, *outputs))]
     for slot, op, arguments in tape.operations:
-        values[slot] = f"v{slot}"
-        operation = _operation(op, [values[argument] for argument in arguments], tape.constants.get(arguments[-1]))
-        lines.append(f"const double v{slot} = {operation};")
-    cells = [cell for key, shape in outputs.items() for cell in _cells(key, shape)]
-    lines += [f"{cell} = {values[slot]};" for cell, slot in zip(cells, tape.results, strict=True)]
+        values[slot], exponent = f"v{slot}", tape.constants.get(arguments[-1])
+        if not in_lanes.isdisjoint(arguments):
+            in_lanes.add(slot)
+        if slot in in_lanes and not (op in _INFIX or _is_product(op, exponent)):
+            lanes = [f"LANE({values[each]}, lane)" if each in in_lanes else values[each] for each in arguments]
+            lines += [
+                f"pack v{slot} = zero;",
+                f"FOR(lane, LANES) LANE(v{slot}, lane) = {_operation(op, lanes, exponent)};",
+            ]
+        else:
+            operation = _operation(op, [values[argument] for argument in arguments], exponent)
+            lines.append(f"const {'pack' if slot in in_lanes else 'real'} v{slot} = {operation};")
+    results = [cell for key, shape in outputs.items() for cell in _cells(key, shape)]
+    for cell, slot in zip(results, tape.results, strict=True):
+        lines.append(f"{cell} = {'zero + ' if packed and slot not in in_lanes else ''}{values[slot]};")
     return f"static inline void {name}({', '.join(declarations)})\n{{\n    " + "\n    ".join(lines) + "\n}"
+
+
+def _is_product(op: str, last_constant: float | None) -> bool:
+    return op == "pow" and last_constant in range(2, 9)
 
 
 def _slotted(values: Any) -> Any:
@@ -79,6 +103,6 @@ def _operation(op: str, arguments: list[str], last_constant: float | None) -> st
         return f"{a} {_INFIX[op]} {arguments[1]}"
     if op == "sign":
         return f"{a} > 0 ? 1.0 : {a} < 0 ? -1.0 : {a}"
-    if op == "pow" and last_constant in range(2, 9):
+    if _is_product(op, last_constant):
         return " * ".join([a] * round(last_constant or 0))
     return f"{'fabs' if op == 'abs' else op}({', '.join(arguments)})"

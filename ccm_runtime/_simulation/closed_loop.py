@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from .._artifact.scales import state_spans
 from .._base.numbers import Array, vector
+from .._base.ranges import middle
 from .._control.dynamics import dynamics_of
-from .._control.law import Command, Policy
+from .._control.step import Command, Policy
 from .._control.tube import default_tube
 from .._geodesic.metric import metric_of
 from .._geodesic.status import NO_INPUT, Status
@@ -31,14 +32,31 @@ class ClosedLoop:
         design = scenario.design
         self._record = record = design.record
         n, m, p, d = map(len, (record.states, record.inputs, record.parameters, record.disturbances))
-        self._widths = {"x": n, "estimates": p, "gain_scale": 1, "u": m, "energy": 1, "x_d": n, "w": d}
+        self._plant = dynamics_of(record)
+        self._widths = {
+            "x": n,
+            "estimates": p,
+            "gain_scale": 1,
+            "w": d,
+            "u": m,
+            "energy": 1,
+            "x_d": n,
+            "feed_forward": m,
+        }
+        self._widths |= {"setpoint": n} if design.settings.governor else {}
+        self._widths |= {"safe_energy": 1} if design.watches_funnel else {}
+        self._widths |= {"bounds": 2 * p} if design.settings.identify else {}
         first = design.reference.at(design.reference.start, design.initial_estimates)[0]
         # The errors that the start, the wrong estimates, the noise and the region's size can explain.
-        mismatch = (scenario.theta - design.initial_estimates) @ dynamics_of(record).terms(
-            first, np.zeros(m), scenario.theta
-        ).parameters
+        deltas = self._plant.regressor(first, middle(record.region.inputs), scenario.theta, np.zeros(n))[0]
+        mismatch = (scenario.theta - design.initial_estimates) @ deltas
         travel = design.reference.along(self._times()[:: 1 + scenario.steps // 1000], design.initial_estimates)[:, 0]
-        sizes = [scenario.x0 - first, mismatch / record.rate, environment.noise, state_spans(record)]
+        sizes = [
+            self._plant.difference(scenario.x0, first),
+            mismatch / record.rate,
+            environment.noise,
+            state_spans(record),
+        ]
         self._units = metric_of(record).units
         with np.errstate(all="ignore"):
             largest = np.nanmax(np.abs([*sizes, np.ptp(travel, axis=0)]) / self._units)
@@ -56,7 +74,16 @@ class ClosedLoop:
             noise, w = environment.sensor_errors(size), environment.disturbances(times[part], times[0])
             if isinstance(self._backend, CBackend) and self._policy is None:
                 settings = (environment.worst_case, scenario.substeps, _DIVERGED * self._size, _LOST * self._size)
-                arguments = (size, times[done:], noise, w, *settings, rows[part], statuses[part])
+                arguments = (
+                    size,
+                    times[done:],
+                    noise,
+                    w,
+                    *settings,
+                    *self._places(self._backend),
+                    rows[part],
+                    statuses[part],
+                )
                 written, x = self._backend.run(x, scenario.theta, *arguments)
             else:
                 with np.errstate(all="ignore"):
@@ -66,6 +93,17 @@ class ClosedLoop:
             status = int(statuses[done - 1]) | Status.INDEFINITE * (done == count)
             stopped = written < size or self._stops(last["x"][0], last["x_d"][0], status)
         return {"t": times[:done]} | self._signals(rows[:done]), statuses[:done], not stopped
+
+    def _places(self, backend: CBackend) -> tuple[NDArray[np.intc], int]:
+        own = self._own_signals(backend.view("x"), backend.view("state"), backend.view("w"))
+        parts = (own[name] if name in own else backend.view(f"controller.output.{name}") for name in self._widths)
+        places = backend.places(part[:width] for part, width in zip(parts, self._widths.values(), strict=True))
+        return places, len(places)
+
+    def _own_signals(self, x: Array, state: Array, w: Array) -> dict[str, Array]:
+        """Those that are not outputs of the step. `state` is the controller's before it."""
+        bounds = self._backend.kept.get("bounds", np.zeros(0)).reshape(-1)
+        return {"x": x, "estimates": state[2:], "gain_scale": state[1:2], "w": w, "bounds": bounds}
 
     def _times(self) -> Array:
         """Those of the rows, and one more: the last row's input needs a period too."""
@@ -79,7 +117,7 @@ class ClosedLoop:
     def _stops(self, x: Array, x_d: Array, status: int) -> bool:
         limit = self._size * (_LOST if status & _NO_METRIC == _NO_METRIC else _DIVERGED)
         with np.errstate(all="ignore"):
-            return bool(status & _STOP or (np.abs(x - x_d) / self._units).max() > limit)
+            return bool(status & _STOP or (np.abs(self._plant.difference(x, x_d)) / self._units).max() > limit)
 
     def _in_python(
         self, x: Array, times: Array, noise: Array, w: Array, rows: Array, statuses: NDArray[np.intc]
@@ -98,10 +136,9 @@ class ClosedLoop:
             statuses[step] = status = backend.step(measured, dt, command)
             out = backend.output()
             if self._environment.worst_case:
-                w[step] = np.where(
-                    dynamics_of(record).push_tape.at(x, out.u, scenario.theta, out.momentum) >= 0, high, low
-                )
-            rows[step] = np.concatenate([x, before[2:], before[1:2], out.u, [out.energy], out.x_d, w[step]])
+                w[step] = np.where(self._plant.push_tape.at(x, out.u, scenario.theta, out.momentum) >= 0, high, low)
+            signals = vars(out) | self._own_signals(x, before, w[step])
+            rows[step] = np.hstack([signals[name] for name in self._widths])
             if self._stops(x, out.x_d, status):
                 return step + 1, x
             x = backend.advance(x, out.u, scenario.theta, w[step], dt, scenario.substeps)

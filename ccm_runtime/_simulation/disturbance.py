@@ -9,12 +9,16 @@ from .._base.errors import InputError, suggest
 from .._base.numbers import Array, vector, whole
 
 KINDS = ("none", "constant", "sinusoidal", "random", "worst-case")
+NOISE_KINDS = ("gaussian", "uniform")
 
 
 class Environment:
-    """`disturbance` is one of KINDS, a constant vector or a function of time. `noise` is a standard deviation."""
+    """`disturbance` is one of KINDS, a constant vector or a function of time.
 
-    def __init__(self, record: Record, disturbance: Any, noise: Any, seed: int) -> None:
+    `noise` is a standard deviation, or for uniform noise the largest error.
+    """
+
+    def __init__(self, record: Record, disturbance: Any, noise: Any, seed: int, noise_kind: str | None = None) -> None:
         self._names, self._rate = record.disturbances, record.rate
         self._low, self._high = record.region.disturbances.T
         self._kind = "none" if disturbance is None else disturbance
@@ -27,13 +31,20 @@ class Environment:
         self.noise = vector("noise", [noise] * len(record.states) if np.size(noise) == 1 else noise, record.states)
         if (self.noise < 0).any():
             raise InputError("noise is a standard deviation, and must be 0 or more")
+        if noise_kind not in (None, *NOISE_KINDS):
+            raise InputError(f"unknown kind of noise '{noise_kind}'; {suggest(str(noise_kind), NOISE_KINDS)}")
+        self._uniform = noise_kind == "uniform"
         streams = np.random.SeedSequence(whole("seed", seed, 0, 2**63)).spawn(2)
         self._sensor, self._gusts = map(np.random.default_rng, streams)
         self._levels = np.empty((0, len(self._names)))
 
     def sensor_errors(self, count: int) -> Array:
         shape = (count, len(self.noise))
-        return self.noise * self._sensor.standard_normal(shape) if self.noise.any() else np.zeros(shape)
+        if not self.noise.any():
+            return np.zeros(shape)
+        return self.noise * (
+            self._sensor.uniform(-1, 1, shape) if self._uniform else self._sensor.standard_normal(shape)
+        )
 
     def disturbances(self, times: Array, start: float) -> Array:
         """A row for each time. The worst case depends on the state, so the loop finds it."""

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._base.figures import new_figure
 from .._base.numbers import Array
+from .._control.dynamics import dynamics_of
 from .._geodesic.metric import metric_of
 from .._geodesic.status import OUTSIDE
 from .run import Run
@@ -48,6 +49,7 @@ def draw(result: Run) -> Any:
         if result.outcome == "completed"
         else f"diverged at t = {result.time:.4g}"
     )
+    outcome += "; guarantee held" if result.lost_at is None else f"; guarantee lost at t = {result.lost_at:.4g}"
     name = "".join(letter for letter in " ".join(record.name.split())[:80] if letter.isprintable())
     figure.suptitle(f"{name}: {outcome}" if name else outcome, parse_math=False, usetex=False)
     return figure
@@ -96,21 +98,28 @@ def _mark_range(axes: Any, values: Array, ends: Array, **style: Any) -> Any:
     return [axes.axhline(end, **{"color": "C3", "linewidth": 0.8, "linestyle": ":"} | style) for end in near]
 
 
+def _band(axes: Any, result: Run, low: Array, high: Array, color: Any, alpha: float = 0.15) -> Any:
+    rows = np.union1d(_kept(low), _kept(high))
+    return axes.fill_between(result.t[rows], low[rows], high[rows], color=color, alpha=alpha, lw=0)
+
+
 def _states(axes: Any, result: Run, group: list[int], *, first: bool) -> None:
-    record, radius = result.record, result.tube_radius
+    record, radius, difference = result.record, result.tube_radius, dynamics_of(result.record).difference
+    # An angle's reference is drawn on the turn that the state is on.
+    applied, asked = (result.x - difference(result.x, rows) for rows in (result.x_d, result.setpoint))
     entries: dict[str, Any] = {}
     for i in group:
-        line = _line(axes, result, result.x[:, i], zorder=3)
+        line, unit, center = _line(axes, result, result.x[:, i], zorder=3), metric_of(record).units[i], applied[:, i]
         entries |= {record.states[i]: line} if len(group) > 1 else {}
-        reference = _line(axes, result, result.x_d[:, i], color="0.3", linestyle="--", linewidth=0.9)
-        entries |= {"reference": reference} if first else {}
+        shown = {"reference": _line(axes, result, asked[:, i], color="0.3", linestyle="--", linewidth=0.9)}
+        if not np.allclose(applied, asked):
+            shown["governed"] = _line(axes, result, center, color="C1", linestyle="--", linewidth=0.9)
+        if result.safe_energy is not None and np.isfinite(result.safe_energy).all():
+            width = np.sqrt(result.safe_energy) * unit
+            shown["funnel"] = _band(axes, result, center - width, center + width, "C2", 0.1)
         if radius is not None:
-            rows = np.union1d(_kept(result.x_d[:, i]), _kept(radius))
-            width, center = radius[rows] * metric_of(record).units[i], result.x_d[rows, i]
-            band = axes.fill_between(
-                result.t[rows], center - width, center + width, color=line.get_color(), alpha=0.15, lw=0
-            )
-            entries |= {"tube": band} if first else {}
+            shown["tube"] = _band(axes, result, center - radius * unit, center + radius * unit, line.get_color())
+        entries |= shown if first else {}
         for edge in _mark_range(axes, result.x[:, i], record.region.states[i]):
             entries["certified range"] = edge
     axes.set_ylabel(", ".join(record.states[i] for i in group)[:30])
@@ -127,8 +136,10 @@ def _signals(axes: Any, result: Run, label: str, names: list[str], values: Array
 
 def _estimates(axes: Any, result: Run) -> None:
     lines = _signals(axes, result, "estimates (dashed: true)", result.record.parameters, result.estimates)
-    for line, true in zip(lines.values(), result.true_parameters, strict=True):
+    for i, (line, true) in enumerate(zip(lines.values(), result.true_parameters, strict=True)):
         axes.axhline(true, color=line.get_color(), linestyle="--", linewidth=0.9)
+        if result.bounds is not None:
+            _band(axes, result, result.bounds[:, i, 0], result.bounds[:, i, 1], line.get_color())
     _legend(axes, lines)
 
 
@@ -145,9 +156,10 @@ def _input_groups(result: Run) -> list[list[int]]:
 
 def _inputs(axes: Any, result: Run, group: list[int]) -> None:
     lines = _signals(axes, result, "inputs", [result.record.inputs[j] for j in group], result.u[:, group])
-    for column, ends in zip(result.u.T[group], result.record.region.inputs[group], strict=True):
-        for edge in _mark_range(axes, column, ends):
-            lines["certified range"] = edge
+    for label, ranges in (("certified range", result.record.region.inputs), ("limit", result.scenario.design.limits)):
+        for column, ends in zip(result.u.T[group], ranges[group], strict=True):
+            if label == "limit" or not np.isin(ends, result.scenario.design.limits).all():
+                lines.update((label, edge) for edge in _mark_range(axes, column, ends))
     _legend(axes, lines)
 
 
@@ -172,6 +184,8 @@ def _energy(axes: Any, result: Run) -> None:
         energy = np.maximum(energy, max(positive.min(), 1e-30 * min(positive.max(), 1e100)))
         axes.set_yscale("log")
     _line(axes, result, energy)
+    if (safe := result.safe_energy) is not None and np.isfinite(safe).all():
+        entries["funnel"] = _line(axes, result, np.where(safe > 0, safe, np.nan), color="C2", linestyle="--")
     if (radius := result.tube_radius) is not None:
         entries["tube"] = _line(axes, result, np.where(radius > 0, radius**2, np.nan), color="0.3", linestyle="--")
     if (outside := (result.status & OUTSIDE > 0).astype(float)).any():

@@ -15,6 +15,8 @@ from .._base.numbers import Array
 from .._base.ranges import middle
 from .._control.design import Design, check_reference
 from .._control.dynamics import dynamics_of
+from .._control.feasibility import reference_input
+from .._control.funnel import safe_energy
 from .._control.reference import make_reference
 from .timing import default_period, substeps
 
@@ -44,11 +46,12 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = Fa
     """
     record = design.record
     given = {key: value for key, value in keys.items() if value is not None}
-    if "reference" in given:
-        design = replace(design, reference=make_reference(record, given.pop("reference")))
+    reference = given.pop("reference", None)
     chosen = updated(record.simulation, given, record.names)
     if "initial_estimates" in given:
-        design = replace(design, initial_estimates=np.asarray(chosen.initial_estimates))
+        design = replace(design, initial_estimates=record.estimates(chosen.initial_estimates, "initial_estimates"))
+    if reference is not None:
+        design = replace(design, reference=make_reference(record, reference, design.initial_estimates))
     duration = ("duration" in given and chosen.duration) or design.duration
     try:
         check_reference(design, duration)
@@ -56,8 +59,8 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = Fa
         if not planned or keys.get("reference") is not None:
             raise
         _log.warning("%s; pass each step its x_d, or export with another reference", error)
-    theta = middle(record.region.parameters) if chosen.true_parameters is None else chosen.true_parameters
-    x0 = _nearby_start(design) if chosen.x0 is None else chosen.x0
+    theta = record.estimates(chosen.true_parameters, "true_parameters")
+    x0 = nearby_start(design) if chosen.x0 is None else chosen.x0
     most_steps = MAX_VALUES // (2 * len(x0) + 3 + len(dynamics_of(record).arguments[len(x0) :]))
     dt = chosen.dt
     if dt is None:
@@ -71,8 +74,13 @@ def make_scenario(design: Design, keys: Mapping[str, Any], *, planned: bool = Fa
     return Scenario(design, x0, theta, duration, dt, substeps(design, x0, theta, duration, dt))
 
 
-def _nearby_start(design: Design) -> Array:
-    """A tenth of each span away from the reference, towards the middle of the region."""
-    x_d = design.reference.at(design.reference.start, design.initial_estimates)[0]
+def nearby_start(design: Design) -> Array:
+    """A tenth of each span away from the reference, towards the middle of the region; with limits, in the funnel."""
+    x_d, velocity = design.reference.at(design.reference.start, design.initial_estimates)[:2]
     side = np.where(x_d > middle(design.record.region.states), -0.1, 0.1)
-    return x_d + side * state_spans(design.record)
+    offset = side * state_spans(design.record)
+    if design.record.limits is not None:
+        u_d = reference_input(design.record, x_d, velocity, design.initial_estimates)[0]
+        size = offset @ np.linalg.solve(design.record.dual(np.append(x_d, design.initial_estimates)), offset)
+        offset *= min(1.0, 0.7 * np.sqrt(safe_energy(design.record, x_d, u_d) / abs(size)) or 1.0)
+    return x_d + offset

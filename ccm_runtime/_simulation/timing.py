@@ -6,12 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._artifact.record import Record
 from .._artifact.scales import state_spans
 from .._base.numbers import Array, round_down
-from .._base.ranges import spread
+from .._base.ranges import middle, spread
 from .._control.design import Design
 from .._control.dynamics import dynamics_of
 from .._control.numpy_backend import NumpyBackend
+from .._control.reference import is_setpoint
+from .._geodesic.status import Status
 
 MAX_SUBSTEPS = 1000
 _PROBES = 8
@@ -25,17 +28,19 @@ def default_period(design: Design, x0: Array, duration: float) -> float:
     dt = round_down(min(1 / (_STEPS_PER_TIME_CONSTANT * design.record.rate), duration / 100))
     shortest = min(dt, round_down(duration / _MANY_STEPS))
     # NumPy does the trials, so that both back ends get the same period.
-    backend = NumpyBackend(replace(design, settings=replace(design.settings, projection=False, deadzone=0.0)))
+    plain = replace(design.settings, projection=False, deadzone=0.0, governor=False, composite=0.0, identify=False)
+    backend = NumpyBackend(replace(design, settings=plain))
     near, far = _probes(design, x0, duration)
+    # A governor never lets the state be far from the reference that it applies.
+    far = near[:1] if design.settings.governor and is_setpoint(design.reference) else far
 
     def growth(probes: list[tuple[float, Array]]) -> float:
         return float(np.mean([_growth(design, backend, t, x, dt) for t, x in probes]))
 
-    calm = np.zeros(len(design.record.disturbances))
     for t, x in far:
         # A state that the metric barely weighs could otherwise cross its whole range in one period.
         out = backend.evaluate(x, np.array([t, 1, *design.initial_estimates]), None)
-        speed = np.abs(dynamics_of(design.record).derivative_tape([*x, *out.u, *design.initial_estimates, *calm]))
+        speed = np.abs(dynamics_of(design.record).velocity(x, out.u, design.initial_estimates))
         pace = np.nanmax(speed / np.maximum(state_spans(design.record), np.abs(x - out.x_d)), initial=0)
         if dt * pace > 0.1:
             dt = min(dt, round_down(max(0.1 / pace, shortest)))
@@ -49,16 +54,17 @@ def default_period(design: Design, x0: Array, duration: float) -> float:
 
 
 def substeps(design: Design, x0: Array, theta: Array, duration: float, dt: float) -> int:
-    """Runge–Kutta steps in each period: enough for the plant's fastest mode, whatever the period is."""
-    record = design.record
-    spans, n = state_spans(record), len(x0)
     near, far = _probes(design, x0, duration)
-    points = np.array([x for _, x in near + far])[:, None, None] + 1e-6 * np.array([np.diag(spans), -np.diag(spans)])
-    held = np.concatenate([np.zeros(len(record.inputs)), theta, np.zeros(len(record.disturbances))])
-    rows = points.reshape(-1, n)
-    slopes = (
-        dynamics_of(record).derivative_tape.many(np.hstack([rows, np.tile(held, (len(rows), 1))])).reshape(points.shape)
+    return substeps_at(
+        design.record, np.array([x for _, x in near + far]), middle(design.record.region.inputs), theta, dt
     )
+
+
+def substeps_at(record: Record, states: Array, u: Array, theta: Array, dt: float) -> int:
+    """Runge–Kutta steps in each period: enough for the plant's fastest mode at these states, whatever the period is."""
+    spans = state_spans(record)
+    points = states[:, None, None] + 1e-6 * np.array([np.diag(spans), -np.diag(spans)])
+    slopes = dynamics_of(record).velocity(points.reshape(-1, len(spans)), u, theta).reshape(points.shape)
     with np.errstate(all="ignore"):
         jacobians = np.nan_to_num((slopes[:, 0] - slopes[:, 1]) / (2e-6 * spans), posinf=0, neginf=0)
     fastest = max(float(np.abs(np.linalg.eigvals(jacobians)).max()), 5 * record.rate)
@@ -84,7 +90,7 @@ def _growth(design: Design, backend: NumpyBackend, t: float, x: Array, dt: float
     backend.state[0] = t
     backend.step(x, dt, None)
     before = backend.output()
-    if not (before.converged and before.contracting and before.energy > 0):
+    if not (before.converged and before.contracting and before.energy > 0) or before.status & Status.SATURATED:
         return -2 * design.record.rate * dt
     with np.errstate(all="ignore"):
         moved = backend.advance(x, before.u, theta, np.zeros(len(design.record.disturbances)), dt, 1)

@@ -7,7 +7,12 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from .._base.numbers import Array
-from .expression import FUNCTIONS, OPERATORS, Expr, evaluate, fold
+from .expression import FUNCTIONS, OPERATORS, Expr, evaluate, fold, variables
+
+
+def _sign(value: float) -> float:
+    return float(np.sign(value))
+
 
 # On single numbers these are ten times faster than NumPy's, but they raise where NumPy gives NaN.
 _FAST: dict[str, Callable[..., float]] = {name: getattr(math, name, FUNCTIONS[name]) for name in FUNCTIONS} | {
@@ -17,7 +22,7 @@ _FAST: dict[str, Callable[..., float]] = {name: getattr(math, name, FUNCTIONS[na
     "div": operator.truediv,
     "pow": math.pow,
     "abs": abs,
-    "sign": lambda value: float(np.sign(value)),
+    "sign": _sign,
 }
 
 
@@ -61,6 +66,9 @@ class Tape:
         except (ArithmeticError, ValueError):
             return self.many(np.array([arguments]))[0]
         return np.array([values[slot] for slot in self.results])
+
+    def depends_on(self, names: Sequence[str]) -> bool:
+        return not variables(self._roots).isdisjoint(names)
 
     def at(self, *parts: Array) -> Array:
         """The arguments in parts. Where the first has a row for each point, the others have too, or serve for all."""

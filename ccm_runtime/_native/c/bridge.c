@@ -8,7 +8,7 @@ typedef struct {
     ccm_controller controller;
     double x[CCM_STATES], dt, u[CCM_SLOTS(CCM_INPUTS)];
     double x_d[CCM_STATES], x_d_dot[CCM_STATES], u_d[CCM_SLOTS(CCM_INPUTS)], policy[CCM_SLOTS(CCM_INPUTS)];
-    double theta[CCM_SLOTS(CCM_PARAMETERS)], w[CCM_SLOTS(CCM_DISTURBANCES)];
+    double theta[CCM_SLOTS(CCM_PARAMETERS)], w[CCM_SLOTS(CCM_DISTURBANCES)], x_dot[CCM_STATES];
     ccm_state state;
     ccm_output output;
     ccm_workspace scratch;
@@ -21,26 +21,24 @@ typedef struct {
 } field;
 
 #define FIELD(type, name) {#name, type, offsetof(block, name), sizeof(((block *)0)->name)}
-#define SETTING(type, name) FIELD(type, controller.settings.name)
-#define OUTPUT(type, name) FIELD(type, controller.output.name), FIELD(type, output.name)
 
 const size_t bridge_size = sizeof(block);
 const field bridge_fields[] = {
     FIELD("d", x), FIELD("d", dt), FIELD("d", u), FIELD("d", x_d), FIELD("d", x_d_dot), FIELD("d", u_d),
-    FIELD("d", policy), FIELD("d", theta), FIELD("d", w), FIELD("d", state), FIELD("d", controller.state),
-    SETTING("d", gain), SETTING("d", initial_estimates), SETTING("d", deadzone), SETTING("d", kappa),
-    SETTING("d", eta), SETTING("d", tolerance), SETTING("d", slack), SETTING("i", law), SETTING("i", projection),
-    SETTING("i", max_iterations), SETTING("P", reference.times), SETTING("P", reference.states),
-    SETTING("P", reference.slopes), SETTING("i", reference.count),
-    OUTPUT("d", u), OUTPUT("d", estimates_dot), OUTPUT("d", gain_scale_dot), OUTPUT("d", energy),
-    OUTPUT("d", geodesic_error), OUTPUT("d", x_d), OUTPUT("d", u_d), OUTPUT("d", momentum), OUTPUT("i", iterations),
-    OUTPUT("i", status), {NULL, NULL, 0, 0}};
+    FIELD("d", policy), FIELD("d", x_dot), FIELD("d", theta), FIELD("d", w), FIELD("d", state),
+    FIELD("d", controller.state), FIELD("d", controller.memory),
+#include "ccm_fields.h"
+    {NULL, NULL, 0, 0}};
 
 /* Bit k of `given` says that member k of the command is present. */
 static ccm_command command_of(const block *b, int given)
 {
     const ccm_command command = {given & 1 ? b->x_d : NULL, given & 2 ? b->x_d_dot : NULL, given & 4 ? b->u_d : NULL,
-                                 given & 8 ? b->policy : NULL};
+                                 given & 8 ? b->policy : NULL,
+#if CCM_IMPLICIT
+                                 given & 16 ? b->x_dot : NULL
+#endif
+    };
     return command;
 }
 
@@ -60,33 +58,27 @@ void bridge_evaluate(block *b, int given)
 
 void bridge_advance(block *b, int substeps) { ccm_advance_plant(b->x, b->u, b->theta, b->w, b->dt, substeps); }
 
-static double *append(double *row, const double *values, int count)
-{
-    FOR(i, count) row[i] = values[i];
-    return row + count;
-}
-
-/* The closed loop of _closed_loop.py, from the state b->x. Returns the number of rows written. */
+/* The closed loop of closed_loop.py, from the state b->x. A row is the block's numbers at the places `recorded`, where
+ * b->state is the state before the step. Returns the number of rows written. */
 int bridge_run(block *b, int count, const double *times, const double *noise, const double *w, int worst_case,
-               int substeps, double limit, double limit_without_metric, double *row, int *statuses)
+               int substeps, double limit, double limit_without_metric, const int *recorded, int width, double *row,
+               int *statuses)
 {
     const int no_metric = CCM_STATE_OUTSIDE | CCM_INDEFINITE;
-    ccm_state *state = &b->controller.state;
     const ccm_output *out = &b->controller.output;
     FOR(step, count) {
         const double dt = times[step + 1] - times[step];
         double measured[CCM_STATES], push[CCM_SLOTS(CCM_DISTURBANCES)], error = 0;
         if (!all_finite(b->x, CCM_STATES)) return step;
         FOR(k, CCM_STATES) measured[k] = b->x[k] + noise[step * CCM_STATES + k];
-        state->time = times[step];
-        row = append(append(append(row, b->x, CCM_STATES), state->estimates, CCM_PARAMETERS), &state->gain_scale, 1);
+        b->controller.state.time = times[step];
+        b->state = b->controller.state;
         statuses[step] = ccm_step(&b->controller, measured, dt, NULL, b->u);
         if (worst_case) model_disturbance_push(b->x, b->u, b->theta, out->momentum, push);
         FOR(i, CCM_DISTURBANCES)
             b->w[i] = worst_case ? disturbance_range[i][push[i] >= 0] : w[step * CCM_DISTURBANCES + i];
-        row = append(append(append(row, b->u, CCM_INPUTS), &out->energy, 1), out->x_d, CCM_STATES);
-        row = append(row, b->w, CCM_DISTURBANCES);
-        FOR(k, CCM_STATES) error = larger(error, fabs(b->x[k] - out->x_d[k]) * state_inverse_unit[k]);
+        FOR(column, width) memcpy(row++, (const double *)b + recorded[column], sizeof *row);
+        FOR(k, CCM_STATES) error = larger(error, fabs(shortest(k, b->x[k] - out->x_d[k])) * state_inverse_unit[k]);
         if (error > ((statuses[step] & no_metric) == no_metric ? limit_without_metric : limit)) return step + 1;
         if (statuses[step] & (CCM_REFUSED | CCM_NOT_FINITE | CCM_INFEASIBLE)) return step + 1;
         ccm_advance_plant(b->x, b->u, b->theta, b->w, dt, substeps);

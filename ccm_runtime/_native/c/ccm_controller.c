@@ -1,28 +1,63 @@
 /* The functions of ccm_controller.h. It is one translation unit, so that every size is a constant to the compiler
  * and only those functions are visible to the linker. */
 #include "ccm_lanes.h"
-enum { MATCHED, EXTENDED, UNMATCHED };
+/* The law takes a cancelled parameter's term away through the input. A lagged one's term needs the velocity or u. */
+enum { CANCELLED, EXTENDED, LAGGED, OTHER };
 
 #include "ccm_model.h"
+#include "ccm_linear.h"
 #include "ccm_energy.h"
 #include "ccm_hessian.h"
 #include "ccm_geodesic.h"
+#include "ccm_plant.h"
+#include "ccm_period.h"
+#include "ccm_parallelotope.h"
+#include "ccm_identification.h"
+#include "ccm_equilibrium.h"
 #include "ccm_reference.h"
-#include "ccm_law.h"
-static const ccm_command no_command = {NULL, NULL, NULL, NULL};
+#include "ccm_angles.h"
+#include "ccm_funnel.h"
+#include "ccm_governor.h"
+#include "ccm_smooth.h"
+#include "ccm_integral.h"
+#include "ccm_feedback.h"
+#include "ccm_composite.h"
+#include "ccm_adaptation.h"
+#include "ccm_step.h"
+static int finite_or_absent(const real *values, int count) { return !values || all_finite(values, count); }
 
-static int finite_or_absent(const double *values, int count) { return !values || all_finite(values, count); }
-
-static int acceptable(const ccm_settings *settings, const ccm_state *state, const double *x, const ccm_command *command)
+/* A setting may ask only for what was exported. */
+static int valid_settings(const ccm_settings *settings)
 {
-    int valid = x && all_finite(x, CCM_STATES) && all_finite(state->estimates, CCM_PARAMETERS) &&
-                isfinite(state->time) && isfinite(state->gain_scale) && state->gain_scale > 0 &&
-                finite_or_absent(command->x_d, CCM_STATES) && finite_or_absent(command->x_d_dot, CCM_STATES) &&
-                finite_or_absent(command->u_d, CCM_INPUTS) && finite_or_absent(command->policy, CCM_INPUTS) &&
-                settings->eta > 0 && settings->kappa >= 0 && settings->deadzone >= 0 && settings->tolerance > 0 &&
-                (settings->law == CCM_MIN_NORM || (CCM_HAS_RHO && settings->law == CCM_PATH_INTEGRAL));
+    int valid = settings->eta > 0 && settings->kappa >= 0 && settings->deadzone >= 0 && settings->tolerance > 0 &&
+                settings->law >= 0 && settings->law <= CCM_DESIGNED && has_law[settings->law] &&
+                (CCM_HAS_GOVERNOR || !settings->governor) && (CCM_HAS_IDENTIFY || !settings->identify) &&
+                (CCM_HAS_COMPOSITE || CCM_PARAMETERS == 0 ? settings->composite >= 0 : settings->composite == 0) &&
+                (!CCM_HAS_SMOOTH || settings->damping >= 0);
     EACH(i, CCM_PARAMETERS) valid &= settings->gain[i] >= 0;
+    if (CCM_HAS_IDENTIFY) EACH(k, CCM_STATES) valid &= settings->noise_bound[k] >= 0;
     return valid;
+}
+
+/* Takes the arguments that the caller has not set, and returns whether they are acceptable. */
+static int begin(control_step *s, const real *x, const ccm_command *command)
+{
+#if CCM_IMPLICIT
+    static const ccm_command none = {NULL, NULL, NULL, NULL, NULL};
+#else
+    static const ccm_command none = {NULL, NULL, NULL, NULL};
+#endif
+    const ccm_state *state = s->state;
+    s->command = command = command ? command : &none;
+    s->bounds = parameter_range;
+    s->status = CCM_OK;
+    if (!x) return 0;
+    EACH(k, CCM_STATES) s->x[k] = x[k];
+    EACH(i, CCM_PARAMETERS) s->theta[i] = state->estimates[i];
+    return all_finite(x, CCM_STATES) && all_finite(state->estimates, CCM_PARAMETERS) && isfinite(state->time) &&
+           isfinite(state->gain_scale) && state->gain_scale > 0 && finite_or_absent(command->x_d, CCM_STATES) &&
+           finite_or_absent(command->x_d_dot, CCM_STATES) && finite_or_absent(command->u_d, CCM_INPUTS) &&
+           finite_or_absent(command->policy, CCM_INPUTS) && valid_settings(s->settings);
 }
 
 /* What is left of an output for which the law gave no value. */
@@ -30,8 +65,9 @@ static void void_output(ccm_output *output)
 {
     memset(output->estimates_dot, 0, sizeof output->estimates_dot);
     memset(output->u_d, 0, sizeof output->u_d);
+    memset(output->feed_forward, 0, sizeof output->feed_forward);
     memset(output->momentum, 0, sizeof output->momentum);
-    output->gain_scale_dot = 0;
+    output->gain_scale_dot = output->safe_energy = 0;
     output->energy = output->geodesic_error = HUGE_VAL;
     output->iterations = 0;
 }
@@ -39,7 +75,7 @@ static void void_output(ccm_output *output)
 void ccm_init(ccm_controller *controller)
 {
     memset(controller, 0, sizeof *controller);
-    controller->settings = default_settings;
+    default_settings(&controller->settings);
     ccm_reset(controller);
 }
 
@@ -49,61 +85,64 @@ void ccm_reset(ccm_controller *controller)
     controller->state.time = settings->reference.count > 0 ? settings->reference.times[0] : 0;
     controller->state.gain_scale = 1;
     memcpy(controller->state.estimates, settings->initial_estimates, sizeof controller->state.estimates);
+    memset(&controller->memory, 0, sizeof controller->memory);
     memset(&controller->output, 0, sizeof controller->output);
     controller->workspace.warm = 0;
 }
 
-int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_command *command, double *u)
+int ccm_step(ccm_controller *controller, const real *x, real dt, const ccm_command *command, real *u)
 {
-    const ccm_settings *settings = &controller->settings;
     ccm_state *state = &controller->state;
     ccm_output *output = &controller->output;
-    double held[CCM_SLOTS(CCM_INPUTS)];
-    if (!command) command = &no_command;
-    memcpy(held, output->u, sizeof held);
-    if (!(dt > 0 && dt < HUGE_VAL && acceptable(settings, state, x, command))) {
-        output->status = CCM_REFUSED;
+    control_step s;
+    s.w = &controller->workspace, s.settings = &controller->settings, s.state = state;
+    s.memory = &controller->memory, s.out = output, s.dt = dt;
+    if (!(begin(&s, x, command) && dt > 0 && dt < HUGE_VAL)) {
+        s.status = CCM_REFUSED;
+#if CCM_LOOKS_BACK
+        controller->memory.last_dt[0] = 0;
+#endif
     } else {
-        output->status = control(&controller->workspace, settings, state, x, dt, command, output);
-        if (output->status & CCM_NOT_FINITE) {
-            void_output(output);
-            memcpy(output->u, held, sizeof held);
-        }
+        control(&s);
+        if (s.status & CCM_NOT_FINITE) void_output(output);
         EACH(i, CCM_PARAMETERS) {
-            const double next = state->estimates[i] + dt * output->estimates_dot[i];
-            state->estimates[i] = settings->projection ? projected(i, state->estimates[i], next) : next;
+            const real next = s.theta[i] + dt * output->estimates_dot[i];
+            state->estimates[i] = s.settings->projection ? projected(s.bounds[i], s.theta[i], next) : next;
         }
         /* Its logarithm is integrated, so that it stays positive. */
         if (output->gain_scale_dot != 0) state->gain_scale *= exp(dt * output->gain_scale_dot / state->gain_scale);
         state->gain_scale = clipped(state->gain_scale, 1e-100, 1e100);
         state->time += dt;
     }
-    EACH(j, CCM_INPUTS) u[j] = output->u[j];
-    return output->status;
+    EACH(j, CCM_INPUTS) {
+        const real held = controller->memory.held[j];
+        u[j] = output->u[j] = CCM_HAS_LIMITS ? clipped(held, saturation[j][0], saturation[j][1]) : held;
+    }
+    return output->status = s.status;
 }
 
-int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const double *x, const ccm_command *command,
+int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const real *x, const ccm_command *command,
                  ccm_workspace *scratch, ccm_output *output)
 {
-    if (!command) command = &no_command;
+    control_step s;
+    s.w = scratch, s.settings = settings, s.state = state, s.memory = NULL, s.out = output, s.dt = 0;
     scratch->warm = 0;
     memset(output, 0, sizeof *output);
-    output->status = CCM_REFUSED;
-    if (acceptable(settings, state, x, command))
-        output->status = control(scratch, settings, state, x, 0, command, output);
-    if (output->status & (CCM_REFUSED | CCM_NOT_FINITE)) {
+    if (begin(&s, x, command)) control(&s);
+    else s.status = CCM_REFUSED;
+    if (s.status & (CCM_REFUSED | CCM_NOT_FINITE)) {
         void_output(output);
-        memset(output->u, 0, sizeof output->u);
+        EACH(j, CCM_INPUTS) output->u[j] = clipped(0, saturation[j][0], saturation[j][1]);
     }
-    return output->status;
+    return output->status = s.status;
 }
 
-void ccm_advance_plant(double *x, const double *u, const double *theta, const double *w, double dt, int substeps)
+void ccm_advance_plant(real *x, const real *u, const real *theta, const real *w, real dt, int substeps)
 {
-    static const double reach[] = {0.5, 0.5, 1, 0}, weight[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
-    const double h = dt / substeps;
+    static const real reach[] = {0.5, 0.5, 1, 0}, weight[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
+    const real h = dt / substeps;
     FOR(part, substeps) {
-        double point[CCM_STATES], slope[CCM_STATES], mean[CCM_STATES] = {0};
+        real point[CCM_STATES], slope[CCM_STATES], mean[CCM_STATES] = {0};
         EACH(k, CCM_STATES) point[k] = x[k];
         FOR(stage, 4) {
             model_derivative(point, u, theta, w, slope);

@@ -16,6 +16,8 @@
 extern "C" {
 #endif
 
+typedef double ccm_real;
+
 /* C has no empty arrays, so a vector of length 0 takes one unused slot. */
 #define CCM_SLOTS(length) ((length) > 0 ? (length) : 1)
 
@@ -29,63 +31,61 @@ enum {
     CCM_INACCURATE = 16,        /* The geodesic's estimated error is over the tolerance. */
     CCM_STATE_OUTSIDE = 32,     /* x is outside the certified region, */
     CCM_ESTIMATE_OUTSIDE = 64,  /* or an estimate is, */
-    CCM_INPUT_OUTSIDE = 128,    /* or u or u_d is (u is never saturated), */
+    CCM_INPUT_OUTSIDE = 128,    /* or u or u_d is, */
     CCM_PATH_OUTSIDE = 256,     /* or a point of the geodesic is. */
     CCM_INFEASIBLE = 512,       /* The reference is not a motion of the estimated model. */
     CCM_NOT_CONTRACTING = 1024, /* The policy or law does not contract at the certified rate here. */
-    CCM_GAIN_COLLAPSED = 2048   /* The gain scale is under 0.01. */
+    CCM_GAIN_COLLAPSED = 2048,  /* The gain scale is under 0.01. */
+    CCM_SATURATED = 4096,       /* u was clipped to its limits. */
+    CCM_OUTSIDE_FUNNEL = 8192,  /* The energy is over the safe energy. */
+    CCM_MODEL_MISMATCH = 16384, /* No parameters explain the measurements. It stays until a reset. */
+    CCM_UNREACHABLE = 32768,    /* The governor can get no nearer to the set-point. */
+    CCM_NO_ROOM = 65536,        /* The funnel has no room for the tube of the disturbances and unknown parameters. */
+    CCM_REFERENCE_STEP = 131072 /* The reference has a step within this period. */
 };
 
-enum { CCM_MIN_NORM, CCM_PATH_INTEGRAL };
+enum { CCM_MIN_NORM, CCM_PATH_INTEGRAL, CCM_SMOOTH, CCM_DESIGNED };
 
 /* A sampled reference, interpolated by cubic Hermite pieces. Outside its times, the nearest sample is held. */
 typedef struct {
-    const double *times;  /* count, increasing */
-    const double *states; /* count rows of CCM_STATES */
-    const double *slopes; /* their derivatives in time */
+    const ccm_real *times;  /* count, increasing */
+    const ccm_real *states; /* count rows of CCM_STATES */
+    const ccm_real *slopes; /* their derivatives in time */
     int count;            /* 0 selects the reference that is compiled in; 1 is a set-point */
 } ccm_samples;
 
-/* These may be changed between steps. */
+#include "ccm_settings.h"
 typedef struct {
-    double gain[CCM_SLOTS(CCM_PARAMETERS)]; /* adaptation gains; 0 freezes an estimate */
-    double initial_estimates[CCM_SLOTS(CCM_PARAMETERS)];
-    double deadzone;          /* no adaptation while the geodesic's end velocity is this small */
-    double kappa;             /* weight of the robust term */
-    double eta;               /* offset of the energy in the gain scale's law; positive */
-    double tolerance;         /* relative error allowed in the geodesic's energy */
-    double slack[CCM_STATES]; /* how far each derivative of the reference may be from the model's */
-    ccm_samples reference;
-    int law;            /* CCM_MIN_NORM, or CCM_PATH_INTEGRAL where CCM_HAS_RHO is 1 */
-    int projection;     /* nonzero keeps the estimates in their ranges */
-    int max_iterations; /* bounds the time of a step */
-} ccm_settings;
-
-typedef struct {
-    double time;
-    double gain_scale;
-    double estimates[CCM_SLOTS(CCM_PARAMETERS)];
+    ccm_real time;
+    ccm_real gain_scale;
+    ccm_real estimates[CCM_SLOTS(CCM_PARAMETERS)];
 } ccm_state;
 
 /* What a planner or a policy supplies for one step. Any pointer may be NULL. */
 typedef struct {
-    const double *x_d;     /* replaces the reference; alone, it is a set-point */
-    const double *x_d_dot; /* the velocity of x_d, from which u_d is worked out */
-    const double *u_d;     /* the input that moves the model along x_d, leaving out the matched parameters' terms */
-    const double *policy;  /* your own law's input, in place of the built-in one; adaptation is added to it */
+    const ccm_real *x_d;     /* replaces the reference; alone, it is a set-point */
+    const ccm_real *x_d_dot; /* the velocity of x_d, from which u_d is worked out */
+    const ccm_real *u_d;     /* the input that moves the model along x_d, leaving out the matched parameters' terms */
+    const ccm_real *policy;  /* your own law's input, in place of the built-in one; adaptation is added to it */
+#if CCM_IMPLICIT
+    const ccm_real *x_dot; /* for ccm_evaluate: the plant's true velocity, in place of the model's */
+#endif
 } ccm_command;
 
 typedef struct {
-    double u[CCM_SLOTS(CCM_INPUTS)];
-    double estimates_dot[CCM_SLOTS(CCM_PARAMETERS)];
-    double gain_scale_dot;
-    double energy;         /* of the geodesic from x_d to x */
-    double geodesic_error; /* an estimate of the energy's relative error */
-    double x_d[CCM_STATES];
-    double u_d[CCM_SLOTS(CCM_INPUTS)];
-    double momentum[CCM_STATES]; /* half the gradient of the energy in x */
+    ccm_real u[CCM_SLOTS(CCM_INPUTS)];
+    ccm_real estimates_dot[CCM_SLOTS(CCM_PARAMETERS)];
+    ccm_real gain_scale_dot;
+    ccm_real energy;         /* of the geodesic from x_d to x */
+    ccm_real geodesic_error; /* an estimate of the energy's relative error */
+    ccm_real x_d[CCM_STATES];
+    ccm_real u_d[CCM_SLOTS(CCM_INPUTS)];
+    ccm_real momentum[CCM_STATES]; /* half the gradient of the energy in x */
     int iterations;
     int status;
+    ccm_real feed_forward[CCM_SLOTS(CCM_INPUTS)]; /* u_d with the matched parameters' terms */
+    ccm_real setpoint[CCM_STATES];                /* the reference as asked; a governor makes x_d differ from it */
+    ccm_real safe_energy;                         /* the funnel about x_d; infinite without limits or a governor */
 } ccm_output;
 
 #define CCM_PAIRS (CCM_STATES * (CCM_STATES + 1) / 2)
@@ -94,16 +94,16 @@ typedef struct {
 
 /* Private: the geodesic solver's memory. It is declared here so that you choose where it lives. */
 typedef struct {
-    double monomial[CCM_MONOMIALS][CCM_COLUMNS], form[CCM_MONOMIALS][CCM_COLUMNS];
-    double dual[CCM_PAIRS][CCM_COLUMNS], swept[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
-    double momentum[CCM_STATES][CCM_COLUMNS], velocity[CCM_STATES][CCM_COLUMNS], point[CCM_STATES][CCM_COLUMNS];
-    double force[CCM_SLOTS(CCM_VARIABLES)][CCM_COLUMNS];
-    double pull[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
-    double hessian[CCM_SLOTS(CCM_UNKNOWNS)][CCM_SLOTS(CCM_UNKNOWNS)];
-    double coupling[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_UNKNOWNS)];
-    double shape[CCM_SLOTS(CCM_UNKNOWNS)], change[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
-    double schur[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_FLAT)];
-    double origin[CCM_SLOTS(CCM_VARIABLES)], offset[CCM_STATES], reach, ends[2][CCM_STATES];
+    ccm_real monomial[CCM_MONOMIALS][CCM_COLUMNS], form[CCM_MONOMIALS][CCM_COLUMNS];
+    ccm_real dual[CCM_PAIRS][CCM_COLUMNS], swept[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
+    ccm_real momentum[CCM_STATES][CCM_COLUMNS], velocity[CCM_STATES][CCM_COLUMNS], point[CCM_STATES][CCM_COLUMNS];
+    ccm_real force[CCM_SLOTS(CCM_VARIABLES)][CCM_COLUMNS];
+    ccm_real pull[CCM_SLOTS(CCM_CURVED)][CCM_STATES][CCM_COLUMNS];
+    ccm_real hessian[CCM_SLOTS(CCM_UNKNOWNS)][CCM_SLOTS(CCM_UNKNOWNS)];
+    ccm_real coupling[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_UNKNOWNS)];
+    ccm_real shape[CCM_SLOTS(CCM_UNKNOWNS)], change[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
+    ccm_real schur[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_FLAT)];
+    ccm_real origin[CCM_SLOTS(CCM_VARIABLES)], offset[CCM_STATES], reach, ends[2][CCM_STATES];
     int warm, steady, factored, convex, blocked;
 } ccm_workspace;
 
@@ -111,26 +111,27 @@ typedef struct {
     ccm_workspace workspace;
     ccm_settings settings;
     ccm_state state;
+    ccm_memory memory;
     ccm_output output; /* of the last step */
 } ccm_controller;
 
 /* Take the exported settings, and reset. */
 void ccm_init(ccm_controller *controller);
 
-/* Go back to the reference's start, the initial estimates and a gain scale of 1. The settings stay. */
+/* Go back to the reference's start, the initial estimates and a gain scale of 1, and forget all. The settings stay. */
 void ccm_reset(ccm_controller *controller);
 
 /* From the measurement x, write the input u to hold for the next dt seconds, and advance the state by dt.
  * u is always finite. command may be NULL. Returns the flags. */
-int ccm_step(ccm_controller *controller, const double *x, double dt, const ccm_command *command, double *u);
+int ccm_step(ccm_controller *controller, const ccm_real *x, ccm_real dt, const ccm_command *command, ccm_real *u);
 
 /* The continuous-time law at any state, with no warm start. scratch need not be initialised. Returns the flags. */
-int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const double *x, const ccm_command *command,
+int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const ccm_real *x, const ccm_command *command,
                  ccm_workspace *scratch, ccm_output *output);
 
 /* For tests on a desk: move the plant's state x on by dt, in Runge-Kutta steps of dt/substeps, with u, the true
  * parameters theta and the disturbance w held. */
-void ccm_advance_plant(double *x, const double *u, const double *theta, const double *w, double dt, int substeps);
+void ccm_advance_plant(ccm_real *x, const ccm_real *u, const ccm_real *theta, const ccm_real *w, ccm_real dt, int substeps);
 
 #ifdef __cplusplus
 }

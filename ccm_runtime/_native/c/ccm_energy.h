@@ -9,7 +9,7 @@
  * Every array of the workspace has a column for each node. Columns past CCM_NODES repeat the last, with weight 0.
  */
 
-static inline double integral(const double *values)
+static inline real integral(const real *values)
 {
     pack sum = zero;
     FOR_NODES(j) sum += GET(node_weight, j) * GET(values, j);
@@ -17,7 +17,7 @@ static inline double integral(const double *values)
 }
 
 /* out[b] = int (alpha * slope of shape b + beta * shape b) */
-static inline void project(const double *alpha, const double *beta, double *out)
+static inline void project(const real *alpha, const real *beta, real *out)
 {
     FOR_PACKS(b, CCM_SHAPES) {
         pack along = zero, across = zero;
@@ -30,7 +30,7 @@ static inline void project(const double *alpha, const double *beta, double *out)
 }
 
 /* The integral from 0 to each node, plus a constant. */
-static inline void antiderivative(const double *values, double constant, double *out)
+static inline void antiderivative(const real *values, real constant, real *out)
 {
     FOR_NODES(j) {
         pack sum[2] = {zero + constant, zero};
@@ -39,10 +39,22 @@ static inline void antiderivative(const double *values, double constant, double 
     }
 }
 
-/* W at the nodes of pack j, and q_s in the first rows of the velocity. */
-static inline void place_path(ccm_workspace *w, const double *shape, int j, pack *dual)
+/* The cosine and sine of the angle, then of twice the angle, and so on. */
+static inline void waves(pack angle, pack *wave)
 {
-    pack scaled[CCM_SLOTS(CCM_VARIABLES)], monomial[CCM_MONOMIALS];
+    pack c = zero, s = zero, last_c = zero + 1, last_s = zero;
+    FOR(lane, LANES) LANE(c, lane) = cos(LANE(angle, lane)), LANE(s, lane) = sin(LANE(angle, lane));
+    FOR(k, CCM_WAVES / 2) {
+        wave[2 * k] = last_c * c - last_s * s;
+        wave[2 * k + 1] = last_s = last_s * c + last_c * s;
+        last_c = wave[2 * k];
+    }
+}
+
+/* W at the nodes of pack j, and q_s in the first rows of the velocity. */
+static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *dual)
+{
+    pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS];
     EACH(v, CCM_VARIABLES) {
         pack position = zero + (w->origin[v] - variable_center[v]);
         if (v < CCM_CURVED) {
@@ -54,11 +66,12 @@ static inline void place_path(ccm_workspace *w, const double *shape, int j, pack
             }
             AT(w->velocity[v], j) = slope;
         }
-        scaled[v] = position * variable_inverse_scale[v];
+        factor[v][0] = position * variable_inverse_scale[v];
+        if (CCM_WAVES > 0 && variable_turns[v]) waves(position, factor[v]);
     }
     EACH(m, CCM_MONOMIALS) {
-        const int v = monomial_variable[m];
-        AT(w->monomial[m], j) = monomial[m] = m == 0 ? zero + 1 : monomial[monomial_lower[v][m]] * scaled[v];
+        monomial[m] = m == 0 ? zero + 1 : monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
+        AT(w->monomial[m], j) = monomial[m];
     }
     EACH(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
     EACH(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
@@ -98,14 +111,14 @@ static inline mask sweep_flat(pack *dual)
 }
 
 /* Solves (int S) pi = the given pi. Leaves int S = L D L' in w->schur, with 1/D on the diagonal. */
-static inline int solve_flat(ccm_workspace *w, double *pi)
+static inline int solve_flat(ccm_workspace *w, real *pi)
 {
     EACH(k, CCM_FLAT) {
         if (!(w->schur[k][k] > 0)) return 0;
         w->schur[k][k] = 1 / w->schur[k][k];
         EACH(from_end, CCM_FLAT) if (CCM_FLAT - 1 - from_end > k) {
             const int i = CCM_FLAT - 1 - from_end;
-            const double ratio = w->schur[i][k] * w->schur[k][k];
+            const real ratio = w->schur[i][k] * w->schur[k][k];
             EACH(l, CCM_FLAT) if (l > k && l <= i) w->schur[i][l] -= ratio * w->schur[l][k];
             w->schur[i][k] = ratio;
             pi[i] -= ratio * pi[k];
@@ -120,7 +133,7 @@ static inline int solve_flat(ccm_workspace *w, double *pi)
 }
 
 /* Finds pi, and leaves -A and G in w->swept. Returns whether W is positive definite at every node. */
-static int flat_momentum(ccm_workspace *w, const double *shape, double *pi)
+static int flat_momentum(ccm_workspace *w, const real *shape, real *pi)
 {
     pack schur[CCM_SLOTS(CCM_FLAT * (CCM_FLAT + 1) / 2)], carried[CCM_SLOTS(CCM_FLAT)];
     mask positive = EVERY_LANE;
@@ -156,16 +169,16 @@ static inline void path_forces(ccm_workspace *w, int j, const pack *p)
     EACH(m, CCM_MONOMIALS) AT(w->form[m], j) = form[m];
     EACH(v, CCM_VARIABLES) {
         pack sum = zero;
-        EACH(m, CCM_MONOMIALS) if (monomial_factor[v][m] > 0)
+        EACH(m, CCM_MONOMIALS) if (monomial_factor[v][m] != 0)
             sum += monomial_factor[v][m] * GET(w->monomial[monomial_lower[v][m]], j) * form[m];
         AT(w->force[v], j) = w->reach * sum;
     }
 }
 
 /* Evaluates the workspace at this shape. The energy is infinite where W is not positive definite on the path. */
-static double path_energy(ccm_workspace *w, const double *shape)
+static real path_energy(ccm_workspace *w, const real *shape)
 {
-    double pi[CCM_SLOTS(CCM_FLAT)], energy;
+    real pi[CCM_SLOTS(CCM_FLAT)], energy;
     pack sum = zero;
     if (!flat_momentum(w, shape, pi)) return HUGE_VAL;
     FOR_NODES(j) {
@@ -193,9 +206,9 @@ static double path_energy(ccm_workspace *w, const double *shape)
 }
 
 /* An estimate of the energy's absolute error: from the geodesic equation's residual, and from quadrature. */
-static double path_error(const ccm_workspace *w, const double *p0)
+static real path_error(const ccm_workspace *w, const real *p0)
 {
-    double expected[CCM_SLOTS(CCM_CURVED)][CCM_COLUMNS];
+    real expected[CCM_SLOTS(CCM_CURVED)][CCM_COLUMNS];
     pack truncation = zero, last = zero, before_last = zero;
     EACH(k, CCM_CURVED) antiderivative(w->force[k], p0[state_order[k]], expected[k]);
     FOR_NODES(j) {
@@ -208,5 +221,5 @@ static double path_error(const ccm_workspace *w, const double *p0)
         last += GET(node_tail[1], j) * routhian;
     }
     /* The residual sees the error only to first order, so the estimate carries a margin. */
-    return 4 * (total(truncation) + (fabs(total(before_last)) + fabs(total(last))) / ((double)CCM_NODES * CCM_NODES));
+    return 4 * (total(truncation) + (fabs(total(before_last)) + fabs(total(last))) / ((real)CCM_NODES * CCM_NODES));
 }

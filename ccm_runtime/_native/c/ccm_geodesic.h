@@ -5,16 +5,16 @@
 
 /* In the order of the problem's states. p0 and p1 are the momenta at the two ends. */
 typedef struct {
-    double energy, error, p0[CCM_STATES], p1[CCM_STATES], end_velocity[CCM_STATES];
-    double parameter_gradient[CCM_SLOTS(CCM_PARAMETERS)];
+    real energy, error, p0[CCM_STATES], p1[CCM_STATES], end_velocity[CCM_STATES];
+    real parameter_gradient[CCM_SLOTS(CCM_PARAMETERS)];
     int iterations, status;
 } geodesic;
 
 /* A lopsided bend. Symmetry can hold a path on a saddle, where the gradient vanishes. */
-static void nudge(const ccm_workspace *w, double energy, double *step)
+static void nudge(const ccm_workspace *w, real energy, real *step)
 {
     EACH(k, CCM_CURVED) FOR(b, CCM_SHAPES) {
-        const double size = 0.02 * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
+        const real size = 0.02 * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
         step[k * CCM_SHAPES + b] = b < CCM_DEGREE - 1 ? size / (k + (b + 1.0) * (b + 1) * (b + 1)) : 0;
     }
 }
@@ -22,7 +22,7 @@ static void nudge(const ccm_workspace *w, double energy, double *step)
 /* After a rejected trial: back to the last accepted path, or to the straight one if no minimum is to be had. */
 static int give_up(ccm_workspace *w, geodesic *path)
 {
-    static const double straight[CCM_SLOTS(CCM_UNKNOWNS)] = {0};
+    static const real straight[CCM_SLOTS(CCM_UNKNOWNS)] = {0};
     w->warm = w->blocked < MAX_BLOCKED;
     /* The straight path may be indefinite too, where a warm start had bent around the trouble. */
     if (w->warm || !((path->energy = path_energy(w, straight)) < HUGE_VAL)) path->energy = path_energy(w, w->shape);
@@ -33,10 +33,10 @@ static int give_up(ccm_workspace *w, geodesic *path)
 static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *path)
 {
     /* The decrement is the square of the momentum's relative error, and the input should be smooth to about 1e-7. */
-    const double goal = larger(1e-10 * settings->tolerance, 1e-20);
-    double previous = HUGE_VAL, boost = 1, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
+    const real goal = larger(1e-10 * settings->tolerance, 1e-20);
+    real previous = HUGE_VAL, boost = 1, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
     for (;;) {
-        double decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length, energy;
+        real decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length, energy;
         int at_saddle;
         /* An old Hessian serves as long as it converges fast. */
         if (!(decrement <= goal || (decrement <= 1e-4 && decrement <= 1e-3 * previous))) {
@@ -56,7 +56,7 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
         /* Where the energy is concave, steps fall short, so they grow for as long as they succeed. */
         for (length = w->convex || at_saddle ? 1 : boost;; length *= 0.4) {
             /* A change too small to see in the energy is taken on trust. */
-            const double allowed = at_saddle ? 0.01 : decrement < 1e-9 ? 1e-9 : -0.1 * length * decrement;
+            const real allowed = at_saddle ? 0.01 : decrement < 1e-9 ? 1e-9 : -0.1 * length * decrement;
             EACH(c, CCM_UNKNOWNS) trial[c] = w->shape[c] + length * step[c];
             energy = path_energy(w, trial);
             path->iterations++;
@@ -71,11 +71,11 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
 }
 
 /* Stores the ends, and returns whether they are near enough to the last ones for a warm start. */
-static int set_ends(ccm_workspace *w, const double *start, const double *end, const double *theta)
+static int set_ends(ccm_workspace *w, const real *start, const real *end, const real *theta)
 {
-    double distance = 0, moved = 0;
+    real distance = 0, moved = 0;
     EACH(i, CCM_STATES) {
-        const double from = start[i] * state_inverse_unit[i], to = end[i] * state_inverse_unit[i];
+        const real from = start[i] * state_inverse_unit[i], to = end[i] * state_inverse_unit[i];
         distance = larger(distance, fabs(end[i] - start[i]) * state_inverse_unit[i]);
         if (w->warm) moved = larger(moved, larger(fabs(from - w->ends[0][i]), fabs(to - w->ends[1][i])));
         w->ends[0][i] = from;
@@ -89,7 +89,7 @@ static int set_ends(ccm_workspace *w, const double *start, const double *end, co
 }
 
 /* Holds W at its value at the certified point nearest to (x, theta). */
-static void freeze_metric(ccm_workspace *w, const double *x, const double *theta)
+static void freeze_metric(ccm_workspace *w, const real *x, const real *theta)
 {
     EACH(v, CCM_VARIABLES) {
         const int i = variable_index[v];
@@ -99,25 +99,30 @@ static void freeze_metric(ccm_workspace *w, const double *x, const double *theta
     w->reach = 0;
 }
 
+static inline int has_range(int i) { return state_limit[i][0] > -HUGE_VAL || state_limit[i][1] < HUGE_VAL; }
+
 /* Row i of w->point becomes state i at the nodes. */
-static inline void trace_state(ccm_workspace *w, const double *start, int ordered)
+static inline void trace_state(ccm_workspace *w, const real *start, int ordered)
 {
     antiderivative(w->velocity[ordered], start[state_order[ordered]], w->point[state_order[ordered]]);
 }
 
 /* p0 and p1 are derivatives of the discrete energy, which are far more accurate than p at the end nodes. */
-static void read_path(ccm_workspace *w, const double *start, geodesic *path)
+static void read_path(ccm_workspace *w, const real *start, geodesic *path)
 {
     mask inside = EVERY_LANE;
     EACH(k, CCM_STATES) {
         const int i = state_order[k];
         path->p0[i] = path->p1[i] = w->momentum[k][0];
         path->end_velocity[i] = w->velocity[k][CCM_NODES - 1];
-        if (state_limit[i][0] > -HUGE_VAL || state_limit[i][1] < HUGE_VAL) {
+        if (has_range(i)) {
             trace_state(w, start, k);
             FOR_NODES(j) {
-                const pack point = GET(w->point[i], j);
-                inside &= (mask)(point >= state_limit[i][0]) & (mask)(point <= state_limit[i][1]);
+                /* Between two nodes, the path keeps within the control points of the cubic that joins them. */
+                const pack ahead = GET(w->point[i], j) + GET(node_arm[0], j) * GET(w->velocity[k], j);
+                const pack behind = GET(w->point[i], j) - GET(node_arm[1], j) * GET(w->velocity[k], j);
+                inside &= (mask)(ahead >= state_limit[i][0]) & (mask)(ahead <= state_limit[i][1]) &
+                          (mask)(behind >= state_limit[i][0]) & (mask)(behind <= state_limit[i][1]);
             }
         }
     }
@@ -132,10 +137,10 @@ static void read_path(ccm_workspace *w, const double *start, geodesic *path)
     if (!all_lanes(inside)) path->status |= CCM_PATH_OUTSIDE;
 }
 
-static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const double *start, const double *end,
-                           const double *theta, geodesic *path)
+static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const real *start, const real *end,
+                           const real *theta, geodesic *path)
 {
-    double last[CCM_SLOTS(CCM_UNKNOWNS)];
+    real last[CCM_SLOTS(CCM_UNKNOWNS)];
     int warm = set_ends(w, start, end, theta);
     memset(path, 0, sizeof *path);
     EACH(c, CCM_UNKNOWNS) last[c] = warm ? w->shape[c] : 0;
@@ -159,7 +164,7 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
     if (CCM_UNKNOWNS > 0 && w->warm && path->energy > 0) path->status = minimise(w, settings, path);
     /* The next start is extrapolated from the last three shapes, or from as many as follow one another. */
     EACH(c, CCM_UNKNOWNS) {
-        const double change = warm && !path->status ? w->shape[c] - last[c] : 0;
+        const real change = warm && !path->status ? w->shape[c] - last[c] : 0;
         w->trend[c] = warm && !path->status && w->steady ? 2 * change - w->change[c] : change;
         w->change[c] = change;
     }

@@ -8,8 +8,8 @@ static void path_pulls(ccm_workspace *w)
         EACH(e, CCM_PAIRS) slope[e] = zero;
         EACH(t, CCM_TERMS) {
             const int m = term_monomial[t];
-            const double factor = term_coefficient[t] * monomial_factor[k][m];
-            if (monomial_factor[k][m] > 0) slope[term_entry[t]] += factor * GET(w->monomial[monomial_lower[k][m]], j);
+            const real factor = term_coefficient[t] * monomial_factor[k][m];
+            if (monomial_factor[k][m] != 0) slope[term_entry[t]] += factor * GET(w->monomial[monomial_lower[k][m]], j);
         }
         EACH(i, CCM_STATES) {
             pack sum = zero;
@@ -24,7 +24,7 @@ static void path_coupling(ccm_workspace *w)
 {
     FOR(y, CCM_FLAT) {
         FOR(k, CCM_CURVED) {
-            double beta[CCM_COLUMNS];
+            real beta[CCM_COLUMNS];
             FOR_NODES(j) {
                 pack sum = GET(w->pull[k][CCM_CURVED + y], j);
                 FOR(i, CCM_CURVED) sum -= GET(w->swept[i][CCM_CURVED + y], j) * GET(w->pull[k][i], j);
@@ -37,15 +37,15 @@ static void path_coupling(ccm_workspace *w)
 }
 
 /* The block of half the Hessian for the states k <= l. With share 0 it is Gauss-Newton's, and with 1 exact. */
-static void hessian_block(ccm_workspace *w, int k, int l, double share)
+static void hessian_block(ccm_workspace *w, int k, int l, real share)
 {
-    double kl[CCM_COLUMNS], lk[CCM_COLUMNS], stiffness[CCM_COLUMNS], alpha[CCM_COLUMNS], beta[CCM_COLUMNS];
+    real kl[CCM_COLUMNS], lk[CCM_COLUMNS], stiffness[CCM_COLUMNS], alpha[CCM_COLUMNS], beta[CCM_COLUMNS];
     FOR_NODES(j) {
         pack from_k = zero, from_l = zero, sum = zero;
         FOR(m, CCM_MONOMIALS) {
             const int once = monomial_lower[k][m];
-            const double factor = share * monomial_factor[k][m] * monomial_factor[l][once];
-            if (factor > 0) sum += factor * GET(w->monomial[monomial_lower[l][once]], j) * GET(w->form[m], j);
+            const real factor = share * monomial_factor[k][m] * monomial_factor[l][once];
+            if (factor != 0) sum += factor * GET(w->monomial[monomial_lower[l][once]], j) * GET(w->form[m], j);
         }
         FOR(i, CCM_CURVED) {
             from_k += GET(w->swept[l][i], j) * GET(w->pull[k][i], j);
@@ -58,7 +58,7 @@ static void hessian_block(ccm_workspace *w, int k, int l, double share)
     }
     FOR(b, CCM_SHAPES) {
         const int r = k * CCM_SHAPES + b;
-        double *row = w->hessian[r] + l * CCM_SHAPES;
+        real *row = w->hessian[r] + l * CCM_SHAPES;
         FOR_NODES(j) {
             const pack value = GET(shape_value[b], j), slope = GET(shape_slope[b], j);
             AT(alpha, j) = value * GET(kl, j) - slope * GET(w->swept[k][l], j);
@@ -76,10 +76,10 @@ static void hessian_block(ccm_workspace *w, int k, int l, double share)
 static int factor_hessian(ccm_workspace *w)
 {
     FOR(k, CCM_UNKNOWNS) {
-        const double inverse = 1 / w->hessian[k][k];
+        const real inverse = 1 / w->hessian[k][k];
         if (!(w->hessian[k][k] > 0)) return 0;
         for (int i = k + 1; i < CCM_UNKNOWNS; i++) {
-            const double ratio = w->hessian[k][i] * inverse;
+            const real ratio = w->hessian[k][i] * inverse;
             for (int c = i - i % LANES; c < CCM_UNKNOWNS; c += LANES)
                 AT(w->hessian[i], c) -= ratio * GET(w->hessian[k], c);
         }
@@ -91,7 +91,7 @@ static int factor_hessian(ccm_workspace *w)
 /* Far from a minimum the Hessian may be indefinite; then less of W's curvature is used. */
 static void renew_hessian(ccm_workspace *w)
 {
-    static const double shares[] = {1, 0.7, 0};
+    static const real shares[] = {1, 0.7, 0};
     path_pulls(w);
     path_coupling(w);
     FOR(attempt, 3) {
@@ -103,13 +103,13 @@ static void renew_hessian(ccm_workspace *w)
 }
 
 /* The first half of the solve for Newton's step. Returns the energy that the step is expected to remove. */
-static double newton_decrement(const ccm_workspace *w, double *RESTRICT half)
+static real newton_decrement(const ccm_workspace *w, real *RESTRICT half)
 {
-    double decrement = 0;
+    real decrement = 0;
     if (!w->factored) return HUGE_VAL;
     FOR(k, CCM_CURVED) project(w->momentum[k], w->force[k], half + k * CCM_SHAPES);
     EACH(k, CCM_UNKNOWNS) {
-        const double scaled = half[k] * w->hessian[k][k];
+        const real scaled = half[k] * w->hessian[k][k];
         decrement += scaled * half[k];
         EACH(i, CCM_UNKNOWNS) if (i > k) half[i] -= scaled * w->hessian[k][i];
     }
@@ -117,7 +117,7 @@ static double newton_decrement(const ccm_workspace *w, double *RESTRICT half)
 }
 
 /* The second half, in place. */
-static void newton_step(const ccm_workspace *w, double *RESTRICT step)
+static void newton_step(const ccm_workspace *w, real *RESTRICT step)
 {
     EACH(from_end, CCM_UNKNOWNS) {
         const int k = CCM_UNKNOWNS - 1 - from_end;

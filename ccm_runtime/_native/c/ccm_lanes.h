@@ -8,6 +8,9 @@
 #error "-ffast-math and -ffinite-math-only remove the checks that keep NaN out of the input"
 #endif
 
+typedef ccm_real real;
+#define R(number) ((real)(number))
+
 typedef char double_must_have_64_bits[sizeof(double) == 8 ? 1 : -1];
 
 #define DIVIDES(lanes) (CCM_COLUMNS % (lanes) == 0 && CCM_SHAPES % (lanes) == 0)
@@ -40,6 +43,11 @@ static const pack zero = {0};
 #else
 #define RESTRICT restrict
 #endif
+#if LANES > 1
+#define INLINE static inline __attribute__((always_inline))
+#else
+#define INLINE static inline
+#endif
 #define EVERY_LANE ((mask)(zero < 1))
 #define AT(row, j) (*(pack *)((row) + (j)))
 #define GET(row, j) (*(const pack *)((row) + (j)))
@@ -56,7 +64,7 @@ static const pack zero = {0};
 /* Symmetric matrices store their lower triangle, row by row. */
 #define PAIR(i, k) ((i) >= (k) ? (i) * ((i) + 1) / 2 + (k) : (k) * ((k) + 1) / 2 + (i))
 
-static inline double total(pack value)
+static inline real total(pack value)
 {
 #if LANES == 8
     return ((value[0] + value[4]) + (value[2] + value[6])) + ((value[1] + value[5]) + (value[3] + value[7]));
@@ -76,23 +84,32 @@ static inline int all_lanes(mask flags)
     return all;
 }
 
-static inline double dot(const double *a, const double *b, int count)
+static inline real dot(const real *a, const real *b, int count)
 {
-    double sum = 0;
+    real sum = 0;
     FOR(i, count) sum += a[i] * b[i];
     return sum;
 }
 
-static inline int all_finite(const double *values, int count)
+static inline int all_finite(const real *values, int count)
 {
     int all = 1;
     FOR(i, count) all &= isfinite(values[i]) != 0;
     return all;
 }
 
-static inline double larger(double a, double b) { return a > b ? a : b; }
+static inline real larger(real a, real b) { return a > b ? a : b; }
 
-static inline double clipped(double value, double low, double high)
+static inline real smaller(real a, real b) { return a < b ? a : b; }
+
+static inline real clipped(real value, real low, real high)
 {
     return value < low ? low : value > high ? high : value;
+}
+
+static inline int outside(const real *values, const real (*limit)[2], int count)
+{
+    int any = 0;
+    FOR(i, count) any |= values[i] < limit[i][0] || values[i] > limit[i][1];
+    return any;
 }

@@ -1,49 +1,11 @@
-/* The plant's terms at a state, and the reference with the input that keeps the model on it. */
+/* The reference at this time, and the input that keeps the model on it. */
 
-typedef struct {
-    double drift[CCM_STATES]; /* F: f, less the terms of the parameters that are not matched */
-    double input[CCM_SLOTS(CCM_INPUTS)][CCM_STATES], parameter[CCM_SLOTS(CCM_PARAMETERS)][CCM_STATES];
-    double sigma[CCM_SLOTS(CCM_PARAMETERS)];
-    double inverse[CCM_SLOTS(CCM_INPUTS)][CCM_STATES]; /* the pseudo-inverse of B, once invert_input has run */
-} plant_terms;
-
-typedef struct {
-    double x[CCM_STATES], u[CCM_SLOTS(CCM_INPUTS)], velocity[CCM_STATES];
-    double sensitivity[CCM_SLOTS(CCM_PARAMETERS)][CCM_STATES]; /* dx_d/dtheta */
-    plant_terms terms;
-} target;
-
-static void plant_at(const double *x, const double *theta, plant_terms *terms)
+static void interpolate(const ccm_samples *samples, real t, target *goal)
 {
-    model_terms(x, NULL, theta, terms->drift, terms->input, terms->parameter, terms->sigma);
-}
-
-/* By modified Gram-Schmidt, since the normal equations would square B's condition number. */
-static void invert_input(plant_terms *terms)
-{
-    double ratio[CCM_SLOTS(CCM_INPUTS)][CCM_SLOTS(CCM_INPUTS)], scale[CCM_SLOTS(CCM_INPUTS)];
-    EACH(j, CCM_INPUTS) {
-        double *row = terms->inverse[j];
-        EACH(k, CCM_STATES) row[k] = terms->input[j][k];
-        FOR(l, j) {
-            ratio[l][j] = dot(terms->inverse[l], row, CCM_STATES) * scale[l];
-            EACH(k, CCM_STATES) row[k] -= ratio[l][j] * terms->inverse[l][k];
-        }
-        scale[j] = 1 / dot(row, row, CCM_STATES);
-    }
-    for (int j = CCM_INPUTS - 1; j >= 0; j--) {
-        EACH(k, CCM_STATES) terms->inverse[j][k] *= scale[j];
-        for (int l = j + 1; l < CCM_INPUTS; l++)
-            EACH(k, CCM_STATES) terms->inverse[j][k] -= ratio[j][l] * terms->inverse[l][k];
-    }
-}
-
-static void interpolate(const ccm_samples *samples, double t, target *goal)
-{
-    const double *times = samples->times, *value, *slope;
+    const real *times = samples->times, *value, *slope;
     const int last = samples->count - 1;
     int low = 0, high = last;
-    double h, s;
+    real h, s;
     /* A clock that adds up its steps may pass the last sample by a rounding error. */
     if (last == 0 || t < times[0] || t > times[last] + 1e-9 * (times[last] - times[0])) {
         EACH(k, CCM_STATES) goal->x[k] = samples->states[(size_t)(t < times[0] ? 0 : last) * CCM_STATES + (size_t)k];
@@ -59,37 +21,90 @@ static void interpolate(const ccm_samples *samples, double t, target *goal)
     value = samples->states + (size_t)low * CCM_STATES;
     slope = samples->slopes + (size_t)low * CCM_STATES;
     EACH(k, CCM_STATES) {
-        const double mean = (value[CCM_STATES + k] - value[k]) / h;
-        const double cubic = slope[k] + slope[CCM_STATES + k] - 2 * mean, quadratic = mean - slope[k] - cubic;
+        const real mean = (value[CCM_STATES + k] - value[k]) / h;
+        const real cubic = slope[k] + slope[CCM_STATES + k] - 2 * mean, quadratic = mean - slope[k] - cubic;
         goal->x[k] = value[k] + h * s * (slope[k] + s * (quadratic + s * cubic));
         goal->velocity[k] = slope[k] + s * (2 * quadratic + 3 * s * cubic);
     }
 }
 
-/* Returns CCM_INFEASIBLE or CCM_OK. The velocity that it leaves is the model's under u_d: a residual, however small,
- * would not shrink with the error, and the min-norm law would answer it with spikes. */
-static int find_target(const ccm_settings *settings, const ccm_state *state, const ccm_command *command, target *goal)
+/* u_d = B+ (velocity - F). Where the inputs enter nonlinearly this is Newton's method, within their ranges. */
+static void reference_input(const real *theta, target *goal)
 {
-    const int implied = command->x_d && command->u_d && !command->x_d_dot;
-    double needed[CCM_STATES];
-    int status = CCM_OK;
+    EACH(j, CCM_INPUTS) goal->u[j] = CCM_AFFINE ? 0 : (input_range[j][0] + input_range[j][1]) / 2;
+    FOR(iteration, CCM_AFFINE ? 1 : 20) {
+        real needed[CCM_STATES];
+        int moved = 0;
+        plant_at(goal->x, goal->u, theta, &goal->terms);
+        invert_input(&goal->terms);
+        EACH(k, CCM_STATES) needed[k] = goal->velocity[k] - goal->terms.drift[k];
+        EACH(j, CCM_INPUTS) {
+            real u = dot(goal->terms.inverse[j], needed, CCM_STATES);
+            if (!CCM_AFFINE) u = clipped(u, input_range[j][0], input_range[j][1]);
+            moved |= fabs(u - goal->u[j]) > R(1e-10) * (input_range[j][1] - input_range[j][0]);
+            goal->u[j] = u;
+        }
+        if (!moved) break;
+    }
+}
+
+/* From x, the velocity and any u_d. The velocity that it leaves is the model's under u_d: a residual, however small,
+ * would not shrink with the error, and the min-norm law would answer it with spikes. */
+static void complete_target(const control_step *s, const real *u_d, target *goal)
+{
+    if (u_d) {
+        EACH(j, CCM_INPUTS) goal->u[j] = u_d[j];
+        plant_at(goal->x, goal->u, s->theta, &goal->terms);
+        invert_input(&goal->terms);
+    } else {
+        reference_input(s->theta, goal);
+    }
+    goal->feasible = 1;
+    EACH(k, CCM_STATES) {
+        const real allowed = s->settings->slack[k] + R(1e-4) * (fabs(goal->velocity[k]) + fabs(goal->terms.drift[k]));
+        real velocity = goal->terms.drift[k];
+        EACH(j, CCM_INPUTS) velocity += goal->terms.input[j][k] * goal->u[j];
+        goal->feasible &= fabs(velocity - goal->velocity[k]) <= allowed;
+        goal->velocity[k] = velocity;
+    }
+}
+
+/* The reference that is compiled in. */
+static void own_reference(control_step *s)
+{
+    target *goal = &s->goal;
+#if CCM_HAS_PINS
+    real point[POINT];
+    FOR(l, POINT) point[l] = pinned_point[l];
+    nearest_equilibrium(point, pinned_mobility, s->theta, goal->sensitivity);
+    EACH(k, CCM_STATES) goal->x[k] = point[k];
+#else
+    model_reference(s->state->time, s->theta, goal->x, goal->velocity, goal->sensitivity);
+    if (CCM_REFERENCE_MAY_STEP && s->dt > 0) {
+        target later;
+        model_reference(s->state->time + s->dt, s->theta, later.x, later.velocity, later.sensitivity);
+        EACH(k, CCM_STATES) {
+            const real speed = fabs(goal->velocity[k]) + fabs(later.velocity[k]) + s->settings->slack[k];
+            if (fabs(shortest(k, later.x[k] - goal->x[k])) > 4 * s->dt * speed) s->status |= CCM_REFERENCE_STEP;
+        }
+    }
+#endif
+}
+
+static void aim(control_step *s)
+{
+    const ccm_command *command = s->command;
+    const ccm_samples *samples = &s->settings->reference;
+    const real *u_d = command->u_d;
+    target *goal = &s->goal;
     memset(goal->velocity, 0, sizeof goal->velocity);
     memset(goal->sensitivity, 0, sizeof goal->sensitivity);
     if (command->x_d) EACH(k, CCM_STATES) goal->x[k] = command->x_d[k];
-    else if (settings->reference.count > 0) interpolate(&settings->reference, state->time, goal);
-    else model_reference(state->time, state->estimates, goal->x, goal->velocity, goal->sensitivity);
+    else if (samples->count > 0) interpolate(samples, s->state->time, goal);
+    else own_reference(s);
     if (command->x_d_dot) EACH(k, CCM_STATES) goal->velocity[k] = command->x_d_dot[k];
-
-    plant_at(goal->x, state->estimates, &goal->terms);
-    invert_input(&goal->terms);
-    EACH(k, CCM_STATES) needed[k] = goal->velocity[k] - goal->terms.drift[k];
-    EACH(j, CCM_INPUTS) goal->u[j] = command->u_d ? command->u_d[j] : dot(goal->terms.inverse[j], needed, CCM_STATES);
-    EACH(k, CCM_STATES) {
-        const double allowed = settings->slack[k] + 1e-4 * (fabs(goal->velocity[k]) + fabs(goal->terms.drift[k]));
-        double velocity = goal->terms.drift[k];
-        EACH(j, CCM_INPUTS) velocity += goal->terms.input[j][k] * goal->u[j];
-        if (!implied && !(fabs(velocity - goal->velocity[k]) <= allowed)) status = CCM_INFEASIBLE;
-        goal->velocity[k] = velocity;
-    }
-    return status;
+    s->resting = command->x_d ? !command->x_d_dot && !u_d : samples->count > 0 ? samples->count == 1 : CCM_REFERENCE_RESTS;
+    complete_target(s, u_d, goal);
+    if (!goal->feasible && !(command->x_d && u_d && !command->x_d_dot)) s->status |= CCM_INFEASIBLE;
+    EACH(k, CCM_STATES) s->out->setpoint[k] = goal->x[k];
 }
