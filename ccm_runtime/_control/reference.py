@@ -16,8 +16,8 @@ from .._base.errors import InputError
 from .._base.numbers import Array, check_length, vector
 from .._base.ranges import middle, spread
 from .._symbolic.calculus import ZERO, derivatives
-from .._symbolic.expression import Expr, variable, variables, walk
 from .._symbolic.checked import constant_value
+from .._symbolic.expression import Expr, variable, variables, walk
 from .._symbolic.parser import canonical_name, parse
 from .._symbolic.tape import Tape
 from .equilibrium import equilibria_of
