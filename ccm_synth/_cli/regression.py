@@ -12,12 +12,14 @@ from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import evaluate
 
 from .._algebra.samples import sample_box
+from .design_regression import design_regressions
 
 # The search stops within about 1% of the optimum, at a point that depends on the solver.
 _CONDITION_TOLERANCE = 1.02
 _MAXIMISED_RATE_TOLERANCE = 0.98
 # Tubes and runs are not what the search optimises, so equally good metrics differ more in them.
 _TUBE_TOLERANCE = 1.25
+_EFFECT_TOLERANCE = 2.0
 _PEAK_TOLERANCE = 1.25
 _FINAL_TOLERANCE = 2.0
 _SETTLED = 1e-2
@@ -27,13 +29,21 @@ def regressions(new: Record, stored: Record) -> list[str]:
     for kind in ("states", "inputs", "parameters", "disturbances"):
         if getattr(new, kind) != getattr(stored, kind):
             return [f"the {kind} are {getattr(new, kind)}, but were {getattr(stored, kind)}"]
-    return [*_guarantees(new, stored), *_plant(new, stored), *_closed_loop(new, stored)]
+    return [
+        *_guarantees(new, stored),
+        *design_regressions(new, stored),
+        *_plant(new, stored),
+        *_closed_loop(new, stored),
+    ]
 
 
 def _guarantees(new: Record, stored: Record) -> Iterator[str]:
-    if new.rate < stored.rate * (_MAXIMISED_RATE_TOLERANCE if "trade_off" in new.provenance else 1):
+    designed = new.gain is not None and stored.gain is not None
+    tolerance = _MAXIMISED_RATE_TOLERANCE if "trade_off" in new.provenance else 1
+    if new.rate < stored.rate * (1 / _TUBE_TOLERANCE if new.provenance.get("free_rate") else tolerance):
         yield f"the rate fell from {stored.rate:.6g} to {new.rate:.6g}"
-    if new.condition_number > stored.condition_number * _CONDITION_TOLERANCE:
+    # A design leaves the condition number to chance.
+    if not designed and new.condition_number > stored.condition_number * _CONDITION_TOLERANCE:
         yield f"the condition number rose from {stored.condition_number:.6g} to {new.condition_number:.6g}"
     for (name, now), before in zip(new.ranges.items(), stored.ranges.values(), strict=True):
         if now[0] > before[0] or now[1] < before[1]:
@@ -43,17 +53,30 @@ def _guarantees(new: Record, stored: Record) -> Iterator[str]:
             yield f"{name} is {now_class}, but was {old_class}"
     if stored.rho is not None and new.rho is None:
         yield "the path-integral law is no longer proved"
-    if new.disturbances:
+    if new.disturbances and stored.certificate.robust_gain is None:
         for name, width, old_width in zip(
             new.states, _tube_per_disturbance(new), _tube_per_disturbance(stored), strict=True
         ):
             if width > old_width * _TUBE_TOLERANCE:
                 yield f"the tube's half-width for {name} is {width / old_width:.2f} times what it was"
+    if stored.certificate.parameter_gains is not None:
+        for name, effect, old_effect in zip(new.parameters, _effects(new), _effects(stored), strict=True):
+            if effect > old_effect * _EFFECT_TOLERANCE:
+                yield f"the tube for an error in {name} is {effect / old_effect:.2f} times as wide as it was"
 
 
 def _tube_per_disturbance(record: Record) -> list[float]:
     certificate = record.certificate
     return list((certificate.disturbance_gain or np.inf) * np.sqrt(certificate.diagonal_bounds) / certificate.rate)
+
+
+def _effects(record: Record) -> list[float]:
+    """For a unit error in each parameter, the geometric mean of the tube's half-widths."""
+    certificate = record.certificate
+    gains = (
+        np.full(len(record.parameters), np.inf) if certificate.parameter_gains is None else certificate.parameter_gains
+    )
+    return list(gains * np.exp(np.log(certificate.diagonal_bounds).mean() / 2) / certificate.rate)
 
 
 def _plant(new: Record, stored: Record) -> Iterator[str]:

@@ -19,6 +19,7 @@ from .._base.progress import Progress
 from .._plant.classes import Role, qualifies
 from .._plant.plant import ExactPlant
 from . import conditions
+from .design_claims import design_inequalities, parameter_inequalities
 from .names import Name
 from .premises import check_constants, check_premises
 from .reduction import Reduction, check_slopes
@@ -162,7 +163,10 @@ def _inequalities(
     lower, upper = map(ring.constant, certificate.bounds)
     yield conditions.lower_bound(plant, dual, lower)
     yield conditions.upper_bound(plant, dual, upper)
-    yield conditions.contraction(plant, roles, dual, certificate.rate, lower, strong=strong)
+    if record.gain is None:
+        yield conditions.contraction(plant, roles, dual, certificate.rate, lower, strong=strong)
+    yield from design_inequalities(plant, dual, record)
+    yield from parameter_inequalities(plant, dual, record)
     for index, bound in enumerate(certificate.diagonal_bounds):
         yield conditions.diagonal_bound(plant, dual, index, ring.constant(bound))
     if record.disturbances:

@@ -11,7 +11,19 @@ from .._algebra.matrices import Matrix, combination, congruence, dot, identity, 
 from .._algebra.ring import Poly
 from .._plant.classes import Role
 from .._plant.plant import ExactPlant
-from .names import CONTRACTION, DIAGONAL, DISTURBANCE, IDENTITY, KILLING, LOWER, PATH_INTEGRAL, RHO, UPPER, Name
+from .names import (
+    CONTRACTION,
+    DIAGONAL,
+    DISTURBANCE,
+    IDENTITY,
+    KILLING,
+    LOWER,
+    PARAMETER_GAIN,
+    PATH_INTEGRAL,
+    RHO,
+    UPPER,
+    Name,
+)
 
 
 @dataclass(frozen=True)
@@ -33,7 +45,7 @@ class Inequality:
 
 def equalities(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> list[Equality]:
     result = [
-        Equality(KILLING.of(name), _flat(_lie_derivative(plant, dual, column)))
+        Equality(KILLING.of(name), _flat(lie_derivative(plant, dual, column)))
         for name, column in zip(plant.inputs, plant.input_columns, strict=True)
         if strong
     ]
@@ -47,7 +59,7 @@ def extended_identity(plant: ExactPlant, dual: Matrix, parameter: str, role: Rol
     half = [[entry * dot(ring, gradient, column) for column in dual] for entry in role.direction]
     slope = [[ring.derivative(entry, parameter) for entry in row] for row in dual]
     residual = combination((1, slope), (-1, half), (-1, transpose(half)))
-    along_b = _lie_derivative(plant, dual, role.direction)
+    along_b = lie_derivative(plant, dual, role.direction)
     return Equality(IDENTITY.of(parameter), _flat(residual) + _flat(along_b))
 
 
@@ -69,6 +81,13 @@ def disturbance_bound(plant: ExactPlant, dual: Matrix, gain_squared: Poly) -> In
     unit = combination((gain_squared, dual))
     spread = outer_sum(plant.ring, plant.disturbance_columns, len(dual))
     return Inequality(DISTURBANCE, combination((1, unit), (-1, spread)), unit)
+
+
+def parameter_bound(plant: ExactPlant, dual: Matrix, index: int, gain_squared: Poly) -> Inequality:
+    """g² W ≻ Δ Δᵀ, which is √(Δᵀ M Δ) < g."""
+    unit = combination((gain_squared, dual))
+    spread = outer_sum(plant.ring, [plant.parameter_columns[index]], len(dual))
+    return Inequality(PARAMETER_GAIN.of(plant.parameters[index]), combination((1, unit), (-1, spread)), unit)
 
 
 def contraction(
@@ -115,10 +134,10 @@ def _needed_rows(plant: ExactPlant, dual: Matrix) -> set[int]:
 
 def _decay(plant: ExactPlant, dual: Matrix, field: Sequence[Poly], rate: float) -> tuple[Matrix, Matrix]:
     unit = combination((2 * plant.ring.constant(rate), dual))
-    return combination((-1, _lie_derivative(plant, dual, field)), (-1, unit)), unit
+    return combination((-1, lie_derivative(plant, dual, field)), (-1, unit)), unit
 
 
-def _lie_derivative(plant: ExactPlant, dual: Matrix, field: Sequence[Poly]) -> Matrix:
+def lie_derivative(plant: ExactPlant, dual: Matrix, field: Sequence[Poly]) -> Matrix:
     """(∂v/∂x) W + W (∂v/∂x)ᵀ − ∂_v W for the field v."""
     half = inner_products(plant.ring, plant.jacobian(field), dual)
     along = [[dot(plant.ring, plant.gradient(entry), field) for entry in row] for row in dual]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ccm_runtime._base.numbers import Array
 
-from .._algebra.matrices import Matrix
+from .._algebra.matrices import Matrix, combination
 from .._algebra.null_space import Vector, null_space
 from .._algebra.ring import UNKNOWN, Poly, rational
 from .._algebra.terms import triangle_positions
@@ -110,7 +110,7 @@ class Family:
         self.count = FIRST_COEFFICIENT
         # The expected size of each of the objective's unknowns, from that of each √W_ii.
         self.sizes: dict[int, Callable[[Array], float]] = {}
-        self.dual = self._solve_equalities() if form.given is None else form.given
+        self.dual = self._solve_equalities() if form.given is None else self._scalable(form.given)
         self.first_extra = self.count
         self.posed = form.objective.pose(self)
         self.first_rho = self.count
@@ -147,6 +147,12 @@ class Family:
 
     def monomials(self, variables: Sequence[str], degree: int) -> list[Poly]:
         return self.plant.monomials(variables, degree)
+
+    def _scalable(self, given: Matrix) -> Matrix:
+        if self.form.only_rho:
+            return given
+        self.count += 1
+        return combination((self.tag(FIRST_COEFFICIENT), given))
 
     def _solve_equalities(self) -> Matrix:
         plant, form, ring = self.plant, self.form, self.plant.ring

@@ -86,6 +86,10 @@ class Claims:
             ),
         )
 
+    def is_measured(self, name: Name) -> bool:
+        """Whether a counterexample to this condition only moves a bound."""
+        return not name.strict
+
     def completed(self, plant: ExactPlant, record: Record) -> Record:
         """The record with what else these claims store. Raises ProofFailure if it falls short of what was asked."""
         return record

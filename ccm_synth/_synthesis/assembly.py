@@ -21,6 +21,7 @@ from .._problem.problem import Problem
 from .._proof.claims import ProofFailure, prove
 from .._proof.names import Name
 from .._search.measure import Claims
+from .._search.parameter_gains import parameter_gains
 
 _MAX_LOOSENINGS = 12
 
@@ -41,11 +42,16 @@ def proved_artifact(
                 cells = prove(record, progress)
             except ProofFailure as failure:
                 name = failure.condition
-                if name is None or name.strict or failure.point is None or len(failures[name]) == _MAX_LOOSENINGS:
+                if name is None or failure.point is None or not claims.is_measured(name):
+                    raise
+                if len(failures[name]) == _MAX_LOOSENINGS:
                     raise
                 failures[name].append(failure.point)
             else:
-                return replace(record, provenance={**provenance, "cells": cells})
+                certificate = replace(certificate, parameter_gains=parameter_gains(plant, claims.dual))
+                return replace(
+                    record, certificate=certificate, provenance={**provenance, **record.provenance, "cells": cells}
+                )
 
 
 def _record(problem: Problem, plant: ExactPlant, claims: Claims, certificate: Certificate) -> Record:

@@ -1,0 +1,85 @@
+"""The least guaranteed cost, with Y = −R⁻¹Bᵀ. On a linear plant it is the LQR."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccm_runtime._artifact.model import Cost
+from ccm_runtime._base.numbers import Array
+
+from ..._algebra.matrices import Matrix, inner_products, transpose
+from ..._base.errors import PlantError
+from ..._plant.plant import ExactPlant
+from ..._problem.problem import Problem
+from ..._proof import design_conditions
+from ..._proof.conditions import Inequality
+from ..family import Family, Posed
+from ..goal import SCORE
+from .design import MEASURE, Design
+from .design_claims import DesignClaims
+from .linear_guess import natural_rate, regulator, scales, within_room
+
+# The weight, beside the largest, that brings in a mode which Q does not see. An LQR would let it drift.
+_LEAST_WEIGHT = 1e-4
+
+
+class LeastCost(Design):
+    """The mean of E(0) over starts near the reference, as a multiple of what the linearised plant's LQR costs."""
+
+    advice = ("a lower rate, or none",)
+    chooses_rate = True
+
+    def __init__(self, problem: Problem, plant: ExactPlant, cost: Cost) -> None:
+        super().__init__(problem, plant)
+        if problem._controller.law == "path-integral" and not problem._metric.rate:
+            raise PlantError(
+                "this law needs a rate; add `metric.rate`, or leave the law to the design", "controller", "law"
+            )
+        self._cost = self._searched = cost
+        states, inputs = scales(self.at, natural_rate(self.at))
+        guess = regulator(self.at, cost.Q, cost.R, 0.0, states)
+        if guess is None:
+            least = _LEAST_WEIGHT * (np.diag(cost.Q) * states**2).max()
+            self._searched = Cost(cost.Q + np.diag(least / states**2), cost.R)
+        faster = regulator(self.at, self._searched.Q, cost.R, problem._metric.rate, states)
+        is_fast_enough = guess is not None and guess.slowest > problem._metric.rate
+        self.guess = (guess if is_fast_enough else faster) or within_room(self.at, 0.0, states, inputs)
+
+    def first_rate(self, asked: float) -> float:
+        return asked or 1e-4 * self.guess.slowest
+
+    def design(self, family: Family, near: Matrix) -> Posed:
+        plant, ring, dual = self.plant, self.plant.ring, family.dual
+        inverse = [[ring.constant(-entry) for entry in row] for row in np.linalg.inv(self._cost.R).tolist()]
+        gain = inner_products(ring, inverse, transpose(plant.input_columns))
+        inequalities = self._mean_cost(family, near)
+        if self.problem._metric.rate:
+            inequalities.append(design_conditions.designed(plant, dual, gain, family.form.rate))
+        inequalities.append(design_conditions.guaranteed_cost(plant, dual, gain, self._searched, self.guess.slowest))
+        return Posed(inequalities, gain)
+
+    def claims(self, family: Family, values: Array) -> DesignClaims:
+        typical_rate = None if family.form.with_rho else self.guess.slowest
+        return replace(super().claims(family, values), cost=self._cost, typical_rate=typical_rate)
+
+    def _mean_cost(self, family: Family, near: Matrix) -> list[Inequality]:
+        """SCORE ≥ tr Z and Z ⪰ Lᵀ M L, where the starts' covariance L Lᵀ has the shape of the LQR's level sets."""
+        ring, guess, size = self.plant.ring, self.guess, len(near)
+        # Rounding noise would hide the plant's symmetries from the search.
+        starts = np.where(np.abs(guess.dual) > 1e-9 * np.outer(guess.spreads, guess.spreads), guess.dual, 0)
+        factor = [[ring.constant(entry) for entry in column] for column in np.linalg.cholesky(starts).T.tolist()]
+
+        def excess(spreads: Array) -> float:
+            return float(np.mean((guess.spreads / spreads) ** 2))
+
+        upper = {(i, j): family.unknown(excess) for i in range(size) for j in range(i, size)}
+        costs = [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
+        score, nothing = family.unknown(excess, SCORE), [[ring.zero] * size] * size
+        return [
+            Inequality(
+                MEASURE.of("1"),
+                design_conditions.bordered(near, factor, costs),
+                design_conditions.bordered(near, nothing, costs),
+            ),
+            Inequality(MEASURE.of("2"), [[score - ring.total(costs[i][i] for i in range(size)) / size]], [[score]]),
+        ]

@@ -1,0 +1,151 @@
+"""What the objectives that design a gain have in common."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+
+from ccm_runtime._base.numbers import Array
+from ccm_runtime._symbolic.expression import evaluate
+
+from ..._algebra.matrices import Matrix, combination
+from ..._algebra.ring import Poly, Ring, rational
+from ..._plant.plant import ExactPlant
+from ..._problem.problem import Problem
+from ..._proof import conditions, design_conditions
+from ..._proof.conditions import Inequality
+from ..._proof.names import Name
+from ..family import Family, Form, Objective, Posed
+from ..goal import CAP_ALLOWANCE, LOWER, SCORE, UPPER, Goal
+from .design_claims import DesignClaims
+from .linear_guess import Regulator, natural_rate
+from .operating_point import operating_point
+
+# These steer the search, and are not claimed.
+FLOOR = Name("floor", "the floor under W")
+BANDWIDTH = Name("bandwidth", "the bound on the loop's speed")
+MEASURE = Name("measure", "the objective's own inequality {}")
+# An objective looks at W near the reference. Elsewhere W keeps this share of that, or the gain there would be huge.
+_FLOOR = 0.1
+# Gauss's two points for the mean over the inner half of a range.
+_INNER = 0.5 / 3**0.5
+
+
+class Design(Objective):
+    designs = True
+    slack = 0.005
+    chooses_rate = False
+    # What W would be for the linearised plant.
+    guess: Regulator
+
+    def __init__(self, problem: Problem, plant: ExactPlant) -> None:
+        self.problem, self.plant, self.at = problem, plant, operating_point(problem, plant)
+
+    @abstractmethod
+    def design(self, family: Family, near: Matrix) -> Posed:
+        """The gain and the inequalities that tie SCORE to it, given the mean of W near the reference."""
+
+    @property
+    def goal(self) -> Goal:
+        cap = self.problem._metric.max_condition
+        return Goal(SCORE, caps=((UPPER, cap / CAP_ALLOWANCE, LOWER),) if cap else (), slack=self.slack)
+
+    def pose(self, family: Family) -> Posed:
+        plant, dual, near = self.plant, family.dual, self._near(family)
+        posed, more = self.design(family, near), []
+        if family.form.degree:
+            more.append(Inequality(FLOOR, combination((1, dual), (-rational(_FLOOR), near)), dual))
+        if self.problem._metric.max_condition:
+            more.append(conditions.lower_bound(plant, dual, family.tag(LOWER)))
+            more.append(conditions.upper_bound(plant, dual, family.tag(UPPER)))
+        return replace(posed, inequalities=[*more, *posed.inequalities])
+
+    def decay(self, plant: ExactPlant, form: Form, dual: Matrix) -> Inequality:
+        return design_conditions.designed(plant, dual, (), form.rate)
+
+    def first_spreads(self, plant: ExactPlant, form: Form) -> Array:
+        return self.guess.spreads
+
+    def least_spreads(self, values: Array) -> Array | float:
+        return 1e-4 * self.guess.spreads
+
+    def claims(self, family: Family, values: Array) -> DesignClaims:
+        plain, gain, spec = (
+            super().claims(family, values),
+            family.fixed(family.posed.gain, values),
+            self.problem._metric,
+        )
+        facts = {"reference": self.at.point, "tube": list(spec.tube), "free_rate": self.chooses_rate}
+        return DesignClaims(**vars(plain), gain=gain, limits=self.problem._limits, facts=facts)
+
+    def free_gain(self, family: Family, sizes: Array) -> Matrix:
+        """A polynomial Y like W, and affine in the other variables that the condition varies with."""
+        plant, form, ring = self.plant, family.form, self.plant.ring
+        involved = ring.variables(
+            ring.stack(entry for row in self.decay(plant, form, family.dual).matrix for entry in row)
+        )
+        others = [name for name in [*plant.states, *plant.parameters] if name in involved and plant.can_shape(name)]
+        if form.given is not None:
+            monomials = family.monomials(others, 2)
+        else:
+            monomials = family.monomials(form.variables, form.degree)
+        if form.degree:
+            linear = family.monomials([name for name in others if name not in form.variables], 1)[1:]
+            monomials += [first * second for first in linear for second in family.monomials(form.variables, 1)]
+
+        def entry(size: float, state: int) -> Poly:
+            return ring.total(term * family.unknown(lambda spreads: size * spreads[state]) for term in monomials)
+
+        return [[entry(size, state) for state in range(len(plant.states))] for size in sizes.tolist()]
+
+    def within(self, dual: Matrix, gain: Matrix, states: Array, inputs: Array, share: Poly) -> list[Inequality]:
+        """At E = 1, each state and input is within √share of these distances from the reference."""
+        plant = self.plant
+        return [
+            *(conditions.diagonal_bound(plant, dual, i, share * rational(room**2)) for i, room in _finite(states)),
+            *(
+                design_conditions.input_bound(plant, dual, gain, j, share * rational(room**2))
+                for j, room in _finite(inputs)
+            ),
+        ]
+
+    def bandwidth(self, rate: float) -> float:
+        """How fast the loop may be: what the file's control period can follow, or else some way above the plant."""
+        period, natural = self.problem._simulation.dt, natural_rate(self.at)
+        return max(0.5 / period if period else 20 * max(natural, self.guess.slowest), 10 * rate) + 2 * natural
+
+    def slow_enough(self, dual: Matrix, gain: Matrix, speed: float) -> Inequality:
+        """No pole at the reference is left of −speed. Limits alone allow any gain across a thin enough tube."""
+        unit = combination((2 * rational(speed), dual))
+        matrix = combination((1, design_conditions.growth(self.plant, dual, gain)), (1, unit))
+        return Inequality(BANDWIDTH, *(_at(self.plant.ring, part, self.at.point) for part in (matrix, unit)))
+
+    def _near(self, family: Family) -> Matrix:
+        plant, point = self.plant, self.at.point
+        rooms = dict(zip(plant.states, np.nan_to_num(self.at.state_room, posinf=np.pi), strict=True))
+        rooms |= {name: plant.box[name][1] - point[name] for name in plant.parameters}
+
+        def mean(matrix: Matrix, name: str) -> Matrix:
+            sides = (_at(plant.ring, matrix, {name: point[name] + side * rooms[name]}) for side in (-_INNER, _INNER))
+            return combination(*((rational(0.5), side) for side in sides))
+
+        used = plant.ring.variables(plant.ring.stack(entry for row in family.dual for entry in row))
+        return reduce(mean, sorted(used), family.dual)
+
+
+def _at(ring: Ring, matrix: Matrix, point: Mapping[str, float]) -> Matrix:
+    """The matrix with some variables fixed."""
+    used = ring.used(ring.stack(entry for row in matrix for entry in row))
+    fixed = [index for index in used if ring.generators[index].variables <= point.keys()]
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(
+            evaluate([ring.generators[index].expression for index in fixed], point), posinf=0, neginf=0
+        )
+    images = dict(zip(fixed, map(rational, values.tolist()), strict=True))
+    return [[entry.subs(images) if images else entry for entry in row] for row in matrix]
+
+
+def _finite(values: Array) -> Sequence[tuple[int, float]]:
+    return [(index, value) for index, value in enumerate(values.tolist()) if np.isfinite(value)]
