@@ -88,7 +88,10 @@ class Program:
         return values
 
     def scan(self, goal: Goal, values: Array) -> Scan:
-        weakest = {k: self.inequalities[k].weakest(values, self._most_new_points(k)) for k in self.active(goal)}
+        weakest = {
+            k: self.inequalities[k].weakest(values, self._most_new_points(k), mirrored=self.mirrors[k].mirrored)
+            for k in self.active(goal)
+        }
         failing = [
             f"{name} is short by {-least:.1e}" if least < 0 else f"{name} is too tight"
             for name, least in ((self.inequalities[k].name, margins[0]) for k, (_, margins) in weakest.items())

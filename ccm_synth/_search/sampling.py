@@ -3,7 +3,7 @@
 Points are in unit coordinates, where each range is [-1, 1].
 """
 
-from itertools import product
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,8 +15,11 @@ from .._algebra.bisection import Point
 from .._algebra.ring import ENTRY
 from .._algebra.terms import Indices, tabulate, triangle_positions
 from .._proof.reduction import BoxInequality
+from .ratios import least_ratios
 
 _SCAN_POINTS = 5000
+# Only the minima among this share of the points matter.
+_LOW_SHARE = 0.3
 _POLISH_STEPS = 7
 # With more ends than this, a sample of the branches stands for them all.
 _LISTED_ENDS = 12
@@ -34,6 +37,10 @@ class Sampled:
         self.branches = _branches(len(inequality.ends))
         self.lists_branches = len(inequality.ends) <= _LISTED_ENDS
         self._expressions = [ring.generators[index].expression for index in self.terms.generators]
+        # A polynomial of low degree has no narrow dips.
+        polynomial = all(ring.generators[index].kind == "variable" for index in self.terms.generators)
+        smooth = polynomial and not inequality.guards and self.axes > 1
+        self._finest = 8 * int(self.terms.exponents.max(initial=1)) + 1 if smooth else 201
         self._low, self._high = inequality.limits
         probes = np.random.default_rng(0).uniform(-1, 1, (64, len(inequality.names)))
         probes[:, self.axes :] = np.sign(probes[:, self.axes :])
@@ -73,21 +80,26 @@ class Sampled:
             [np.tile(along_axes, (len(self.branches), 1)), np.repeat(self.branches, len(along_axes), axis=0)]
         )
 
-    def margins(self, points: Array, values: Array) -> Array:
-        """The largest m with matrix ⪰ m·unit at each point, for these values of the unknowns; inf off its branch."""
-        coefficients = np.zeros((len(self.terms.exponents), 2 * self.entries))
-        weights = self.terms.coefficient * values[self.terms.unknown]
-        np.add.at(coefficients, (self.terms.monomial, self.terms.entry), weights)
+    def margins(self, points: Array, coefficients: Array, share: float = 1.0) -> Array:
+        """The largest m with matrix ⪰ m·unit at each point; inf off its branch, and above about the lowest `share`."""
         margins, kept = np.full(len(points), np.inf), self.on_own_branch(points)
-        pair = (self.monomials(points[kept]) @ coefficients).reshape(-1, 2, self.entries)
-        margins[kept] = _least_ratio(*np.moveaxis(np.nan_to_num(pair)[..., triangle_positions(self.size)], 1, 0))
+        pair = np.nan_to_num(coefficients @ self.monomials(points[kept]).T).reshape(2, self.entries, -1)
+        margins[kept] = least_ratios(*pair[:, triangle_positions(self.size)], share)
         return margins
 
-    def weakest(self, values: Array, most: int, hints: Array | None = None) -> tuple[Array, Array]:
-        """Local minima of the margin, lowest first, and the margins there."""
-        side = max(2, min(201, int((_SCAN_POINTS / len(self.branches)) ** (1 / max(self.axes, 1))))) | 1
+    def weakest(
+        self, values: Array, most: int, hints: Array | None = None, mirrored: Sequence[int] = ()
+    ) -> tuple[Array, Array]:
+        """Local minima of the margin, lowest first, and the margins there. `mirrored` coordinates need one sign only."""
+        terms, count = self.terms, len(self.terms.exponents)
+        weights = terms.coefficient * values[terms.unknown]
+        coefficients = np.bincount(terms.entry * count + terms.monomial, weights, 2 * self.entries * count)
+        coefficients = coefficients.reshape(-1, count).astype(float)
+        side = max(2, min(self._finest, int((_SCAN_POINTS / len(self.branches)) ** (1 / max(self.axes, 1))))) | 1
         points = self.on_branches(lattice(np.linspace(-1, 1, side), self.axes))
-        margins = self.margins(points, values).reshape(len(self.branches), *[side] * self.axes)
+        margins, needed = np.full(len(points), np.inf), (points[:, list(mirrored)] > -1e-9).all(axis=1)
+        margins[needed] = self.margins(points[needed], coefficients, _LOW_SHARE)
+        margins = margins.reshape(len(self.branches), *[side] * self.axes)
         lowest = np.isfinite(margins) | (margins < 0)
         for axis in range(1, self.axes + 1):
             along, keep = np.moveaxis(margins, axis, 0), np.moveaxis(lowest, axis, 0)
@@ -98,18 +110,19 @@ class Sampled:
         if hints is not None:
             points = np.vstack([points, hints])
         # A hint marks a dip that the scan missed, so it may be very narrow.
-        points, margins = self._polished(points, values, 1 / (side - 1), _POLISH_STEPS * (1 if hints is None else 8))
+        steps = _POLISH_STEPS * (1 if hints is None else 8)
+        points, margins = self._polished(points, coefficients, 1 / (side - 1), steps)
         order = np.argsort(margins, kind="stable")
         return points[order], margins[order]
 
-    def _polished(self, points: Array, values: Array, step: float, count: int) -> tuple[Array, Array]:
+    def _polished(self, points: Array, coefficients: Array, step: float, count: int) -> tuple[Array, Array]:
         """Pattern search along the axes."""
         moves = np.eye(points.shape[1])[: self.axes]
         moves = np.vstack([np.zeros(points.shape[1]), moves, -moves])
         rows = np.arange(len(points))
         for k in range(count if self.axes else 1):
             trials = np.clip(points[:, None] + step * 0.65**k * moves, -1, 1)
-            margins = self.margins(trials.reshape(len(points) * len(moves), -1), values).reshape(len(points), -1)
+            margins = self.margins(trials.reshape(len(points) * len(moves), -1), coefficients).reshape(len(points), -1)
             points = trials[rows, margins.argmin(axis=1)]
         return points, margins.min(axis=1)
 
@@ -126,22 +139,10 @@ def _branches(ends: int) -> Array:
 
 
 def lattice(nodes: Array, dimension: int) -> Array:
-    return np.array(list(product(nodes.tolist(), repeat=dimension)), dtype=float)
+    return nodes[np.indices([len(nodes)] * dimension, dtype=int).reshape(dimension, len(nodes) ** dimension).T]
 
 
 def sparse_product(dense: Array, rows: Indices, columns: Indices, weights: Array, width: int) -> Array:
     """dense @ S, where S has `width` columns and these entries. Importing SciPy for it would take longer."""
     products = [np.bincount(columns, row[rows] * weights, width) for row in np.ascontiguousarray(dense)]
     return np.array(products, dtype=float).reshape(len(dense), width)
-
-
-def _least_ratio(matrix: Array, unit: Array) -> Array:
-    """The least eigenvalue of unit⁻¹·matrix. Where the unit is not definite, its absolute value stands in."""
-    scale = 1 / np.sqrt(np.maximum(np.abs(np.diagonal(unit, axis1=1, axis2=2)), 1e-100))
-    scale = scale[:, :, None] * scale[:, None, :]
-    try:
-        whitening = np.linalg.inv(np.linalg.cholesky(unit * scale))
-    except np.linalg.LinAlgError:
-        eigenvalues, vectors = np.linalg.eigh(unit * scale)
-        whitening = vectors.mT / np.sqrt(np.maximum(np.abs(eigenvalues), 1e-14))[:, :, None]
-    return np.asarray(np.linalg.eigvalsh(whitening @ (matrix * scale) @ whitening.mT)[:, 0], dtype=float)

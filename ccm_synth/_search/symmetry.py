@@ -30,6 +30,10 @@ class Mirrors:
     # The first coordinate that each flips, ends before axes; -1 if it flips none.
     leads: list[int]
 
+    @property
+    def mirrored(self) -> list[int]:
+        return [lead for lead in self.leads if lead >= 0]
+
     def representatives(self, points: Array) -> Array:
         """One point for each set of mirror images."""
         points = points.copy()

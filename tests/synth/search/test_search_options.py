@@ -53,7 +53,9 @@ def test_sdpa_ending_its_process_does_not_end_ours(monkeypatch):
 def test_a_solver_that_lies_gets_nothing_certified(monkeypatch):
     random = np.random.default_rng(0)
     monkeypatch.setattr(solvers.Solvers, "minimize", lambda self, cost, *_, **__: random.uniform(0.5, 1, len(cost)))
-    monkeypatch.setattr("ccm_synth._search.sampling.Sampled.margins", lambda self, points, _: np.full(len(points), 0.1))
+    monkeypatch.setattr(
+        "ccm_synth._search.sampling.Sampled.margins", lambda self, points, *_: np.full(len(points), 0.1)
+    )
     with pytest.raises(ccm_synth.NotCertified):
         synthesize(plant({"x": [-1, 1], "y": None}, ["u"], ["x + y + sin(x)", "u"], degree=0))
 
