@@ -16,10 +16,10 @@ _QUIET_SECONDS = 3.0
 class Progress:
     """Messages go to the `ccm_synth` logger at level INFO."""
 
-    def __init__(self, time_limit: float = math.inf) -> None:
+    def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
         self._start = self._last_message = self._last_switch = time.perf_counter()
-        self._stage, self.time_limit = "set-up", time_limit
+        self._stage, self.time_limit = "set-up", math.inf
 
     def check_time(self) -> None:
         if time.perf_counter() - self._start > self.time_limit:
@@ -37,6 +37,7 @@ class Progress:
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Time spent in an inner stage does not count toward the outer one."""
+        self.check_time()
         outer = self._switch(name)
         try:
             yield

@@ -19,8 +19,8 @@ from .._base.errors import NotCertified
 from .._base.progress import LOG
 from .._problem.problem import Problem
 from .._proof.verification import verify
+from .._search.candidates import METHODS
 from .._search.solvers import SOLVERS
-from .._synthesis.driver import METHODS
 from .._synthesis.synthesize import synthesize
 from .regression import regressions
 from .report import summary
@@ -37,6 +37,7 @@ from .trade_off_plot import FORMATS, save_trade_off
 @click.option("--plot", metavar="FILE", help="With --maximize-rate: plot rate against condition number.")
 @click.option("--method", type=click.Choice(METHODS, case_sensitive=False), default="auto", help="How to search.")
 @click.option("--solver", type=click.Choice(SOLVERS, case_sensitive=False), default="auto", help="The SDP solver.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Stop then, with the best metric proved so far.")
 @click.option("--verify", "to_verify", metavar="ARTIFACT.h5", help="Prove an artifact again, with no solver.")
 @click.option("--check", metavar="ARTIFACT.h5", help="Synthesise again, and fail if worse than this artifact.")
 @click.option("--json", "_json", is_flag=True, expose_value=False, help="Print one JSON object.")
@@ -85,14 +86,14 @@ def _synthesis(path: str, output: str | None, check: str | None, plot: str | Non
         save_trade_off(artifact._record, float(cap or 0), plot)
     seconds = time.perf_counter() - start
     result = {"status": "certified", "artifact": output, **description.facts(artifact._record), "seconds": seconds}
+    provenance = artifact._record.provenance
+    result |= {"chosen": provenance["chosen"], "out_of_time": "out_of_time" in provenance}
     rows = [("artifact", output or ""), ("plot", plot or "")]
     if stored is not None:
         result["regressions"] = worse
         rows.append(("check", f"{'worse' if worse else 'no worse'} than {check}"))
     failure = f"regression against {check}:\n" + "\n".join(f"- {line}" for line in worse) if worse else None
-    return Answer(
-        result, summary(problem, artifact._record, seconds, rows, degree_asked=options["degree"] is not None), failure
-    )
+    return Answer(result, summary(artifact._record, seconds, rows), failure)
 
 
 def _verification(path: str) -> Answer:

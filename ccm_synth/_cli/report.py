@@ -7,31 +7,42 @@ import numpy as np
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._cli import description
 
-from .._problem.problem import Problem
-
 _MOST_TERMS = 6
 _MOST_ENTRIES = 45
 
 
-def summary(
-    problem: Problem, record: Record, seconds: float, more_rows: list[tuple[str, str]], *, degree_asked: bool
-) -> str:
-    provenance, spec = record.provenance, problem._metric
-    chosen = []
-    if spec.given is None and spec.degree is None and not degree_asked:
-        chosen.append(f"degree: {provenance['degree']}")
-    if spec.given is None and spec.depends_on is None and spec.degree != 0:
-        chosen.append(f"depends_on: [{', '.join(provenance['depends_on'])}]")
+def summary(record: Record, seconds: float, more_rows: list[tuple[str, str]]) -> str:
+    provenance = record.provenance
+    ranged = ", ".join(provenance["chosen"].get("inputs", ()))
     stages = ", ".join(f"{stage} {spent:.1f}" for stage, spent in provenance["seconds"].items())
     route = provenance["method"] + (f" with {provenance['solver']}" if provenance["solver"] else "")
     rows = [
-        ("chosen", "; ".join(chosen)),
+        ("input ranges", ranged and f"chosen for {ranged}, since the proof needs them; it holds only within them"),
+        ("time limit", "reached; more time may give a better metric" if "out_of_time" in provenance else ""),
         ("found by", route),
         ("proof", f"exact equalities, and {sum(provenance['cells'].values()):,} cells for the inequalities"),
         ("seconds", f"{seconds:.1f} ({stages})"),
         *more_rows,
     ]
-    return "\n".join(["certified", description.text(record, rows), "", *_metric_lines(record)])
+    return "\n".join(["certified", description.text(record, rows), "", *_chosen_lines(record), *_metric_lines(record)])
+
+
+def _chosen_lines(record: Record) -> list[str]:
+    """YAML. The inputs are listed whole, since their order counts."""
+    chosen = dict(record.provenance["chosen"])
+    if "inputs" in chosen:
+        ranges = zip(record.inputs, record.region.inputs.tolist(), strict=True)
+        chosen["inputs"] = {name: ends if np.isfinite(ends).all() else None for name, ends in ranges}
+    lines = []
+    for section, keys in chosen.items():
+        lines += [f"{section}:", *(f"  {_yaml(key)}: {_yaml(value)}".rstrip() for key, value in keys.items())]
+    return ["Chosen automatically. To keep these, put them in the problem file:", *lines, ""] if lines else []
+
+
+def _yaml(value: object) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(_yaml, value))}]"
+    return "" if value is None else repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
 
 
 def _metric_lines(record: Record) -> list[str]:

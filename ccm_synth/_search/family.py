@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -129,9 +130,10 @@ class Family:
         weights = [rational(value) for value in values.tolist()]
 
         def entry(poly: Poly) -> Poly:
-            return ring.total(
-                part * weight for part, weight in zip(ring.powers(poly, UNKNOWN), weights, strict=False) if part
-            )
+            terms: dict[tuple[int, ...], Any] = defaultdict(int)
+            for powers, coefficient in poly.terms():
+                terms[0, *powers[UNKNOWN + 1 :]] += coefficient * weights[powers[UNKNOWN]]
+            return ring.context.from_dict(terms)
 
         return [[entry(poly) for poly in row] for row in matrix]
 

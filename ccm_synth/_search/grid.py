@@ -45,6 +45,7 @@ class GridSearch:
         """The least objective at the points so far, which no valid metric of this form can beat."""
         if not self._cubes_checked:
             self._check_cubes(goal)
+        goal = replace(goal, slack=0)
         if goal not in self._optima:
             for _ in range(_MAX_RESCALINGS):
                 values = self._solve(goal)
@@ -62,13 +63,14 @@ class GridSearch:
         objective may not go below a level a little above it. All that is feasible at that level is then optimal, and an
         interior-point solver returns a point well inside.
         """
-        floor, slack, margin = self.optimum(goal), goal.slack, self.program.first_margin
+        first_margin, goal = goal.margin or self.program.first_margin, replace(goal, margin=0)
+        floor, slack, margin = self.optimum(goal), goal.slack, first_margin
         level = floor * (1 + slack)
         self.refine(replace(goal, margin=margin), self.last_values)
         for round_number in range(1, _MAX_ROUNDS + 1):
             inside = replace(goal, margin=margin, caps=(*goal.caps, (ONE, 1 / level, goal.objective)))
             try:
-                values = self._solve(inside, rough=margin == self.program.first_margin and round_number <= _PATIENCE)
+                values = self._solve(inside, rough=margin == first_margin and round_number <= _PATIENCE)
             except Infeasible:
                 reached = np.inf
             else:

@@ -84,17 +84,18 @@ class Sampled:
         """The largest m with matrix ⪰ m·unit at each point; inf off its branch, and above about the lowest `share`."""
         margins, kept = np.full(len(points), np.inf), self.on_own_branch(points)
         pair = np.nan_to_num(coefficients @ self.monomials(points[kept]).T).reshape(2, self.entries, -1)
-        margins[kept] = least_ratios(*pair[:, triangle_positions(self.size)], share)
+        matrix, unit = pair[:, triangle_positions(self.size)]
+        margins[kept] = least_ratios(matrix, unit, share)
         return margins
 
     def weakest(
         self, values: Array, most: int, hints: Array | None = None, mirrored: Sequence[int] = ()
     ) -> tuple[Array, Array]:
-        """Local minima of the margin, lowest first, and the margins there. `mirrored` coordinates need one sign only."""
+        """Local minima of the margin, lowest first, and the margins there. `mirrored` coordinates need one sign."""
         terms, count = self.terms, len(self.terms.exponents)
         weights = terms.coefficient * values[terms.unknown]
-        coefficients = np.bincount(terms.entry * count + terms.monomial, weights, 2 * self.entries * count)
-        coefficients = coefficients.reshape(-1, count).astype(float)
+        sums = np.bincount(terms.entry * count + terms.monomial, weights, 2 * self.entries * count)
+        coefficients = sums.reshape(-1, count).astype(float)
         side = max(2, min(self._finest, int((_SCAN_POINTS / len(self.branches)) ** (1 / max(self.axes, 1))))) | 1
         points = self.on_branches(lattice(np.linspace(-1, 1, side), self.axes))
         margins, needed = np.full(len(points), np.inf), (points[:, list(mirrored)] > -1e-9).all(axis=1)

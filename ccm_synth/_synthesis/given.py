@@ -1,7 +1,9 @@
 """A metric that the user supplies, proved by the same standard as one that was searched for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.checked import constant_value
 from ccm_runtime._symbolic.expression import Expr, fold, number, variables
@@ -9,12 +11,63 @@ from ccm_runtime._symbolic.expression import Expr, fold, number, variables
 from .._algebra.conversion import convert
 from .._algebra.matrices import Matrix
 from .._algebra.ring import Poly
-from .._base.errors import PlantError
+from .._base.errors import NotCertified, PlantError
 from .._plant.angles import by_addition
 from .._plant.classes import UNMATCHED, Role
 from .._plant.plant import ExactPlant
-from .._proof import conditions
-from .._proof.claims import holds
+from .._proof import conditions, names
+from .._proof.claims import ProofFailure, check_equalities, holds
+from .._search.family import Form
+from .._search.measure import Claims, require_definite
+from .._search.solvers import Infeasible
+from .assembly import proved_artifact
+from .choices import with_choices
+from .driver import Driver
+from .rate import given_rate
+
+
+def prove_given(driver: Driver, maximize_rate: bool) -> Record:
+    problem, plant, objective = driver.problem, driver.plant, driver.objective
+    dual = exact_metric(plant, problem._metric.given or ())
+    strong = driver.allows_strong and not (driver.allows_weak and _breaks_killing(plant, dual))
+    form = driver.form(strong=strong)
+    roles = roles_for(plant, form.roles, dual)
+    form = replace(form, roles=roles, given=dual)
+    try:
+        with driver.progress.stage("proof"):
+            check_equalities(plant, roles, dual, strong=strong)
+            require_definite(plant, dual, driver.progress)
+        if maximize_rate and (best := given_rate(plant, form)) > 0:
+            form = replace(form, rate=best * 0.998)
+        used = plant.ring.variables(plant.ring.stack(entry for row in dual for entry in row))
+        form = replace(form, variables=[name for name in plant.states if name in used])
+        if objective.designs:
+            return driver.certify(driver.start(form))
+        provenance = {"method": "given", "solver": None}
+        record = proved_artifact(problem, plant, Claims(roles, strong, form.rate, dual), provenance, driver.progress)
+        return driver.certify(driver.start(form)) if form.with_rho else with_choices(record, problem)
+    except Infeasible as error:
+        failure = f"no ρ meets {names.PATH_INTEGRAL} ({error}). Try `law: min-norm`"
+        if objective.designs:
+            failure = f"no gain was found for this W ({error}). Try {', '.join(objective.advice)}"
+    except ProofFailure as error:
+        failure = f"{error}. {_advice(plant, form, error)}"
+    place = problem._source.place("metric", "given")
+    raise NotCertified(f"not certified: {place}: {failure}, or remove `given` to search for one.")
+
+
+def _advice(plant: ExactPlant, form: Form, failure: ProofFailure) -> str:
+    if failure.condition == names.CONTRACTION and failure.point is not None:
+        best = given_rate(plant, form, failure.point)
+        if 0 < best < form.rate * 1.001:
+            return f"Try a rate below {best:.5g} or narrower ranges"
+    is_killing = failure.condition is not None and failure.condition.kind == names.KILLING.kind
+    return "Try `conditions: weak`" if is_killing else "Try other ranges"
+
+
+def _breaks_killing(plant: ExactPlant, dual: Matrix) -> bool:
+    unmatched = [UNMATCHED] * len(plant.parameters)
+    return not all(holds(plant.ring, each) for each in conditions.equalities(plant, unmatched, dual, strong=True))
 
 
 def exact_metric(plant: ExactPlant, given: Sequence[Sequence[Expr]]) -> Matrix:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from ccm_runtime._artifact.record import Record
@@ -52,6 +53,9 @@ def fastest(driver: Driver, ladder: Sequence[Form]) -> Record:
         if best and rate < best[0] * 1.02:
             break
         best = (rate, curve) if rate else best
+        if rate and math.isfinite(driver.progress.time_limit):
+            with suppress(Infeasible):
+                driver.secure(driver.start(replace(form, rate=rate * 0.7)))
     if best is None and math.isinf(least):
         raise Infeasible("at any rate tried")
     if best is None:

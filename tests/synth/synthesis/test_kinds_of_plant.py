@@ -164,7 +164,10 @@ def test_rho_is_found_for_a_given_metric():
         (edited("quadrotor", metric={"conditions": "strong"}), "`conditions: weak`: the strong conditions fail"),
         (edited("cart_pole", inputs={"force": None}, metric={"degree": 2}), "a range for force"),
         (edited("cubic_damper", metric={"max_condition": 1.5}), "above the cap of 1.5"),
-        (plant({"x": UNIT, "y": UNIT}, ["u"], ["y", "u"], given=[[1, -1], [-1, "3 + y"]]), "Killing condition for u"),
+        (
+            plant({"x": UNIT, "y": UNIT}, ["u"], ["y", "u"], given=[[1, -1], [-1, "3 + y"]], conditions="strong"),
+            "Killing condition for u",
+        ),
         (plant({"x": UNIT, "y": None}, ["u"], ["y", "u"], given=[["1 + x/9", -1], [-1, 3]]), "unbounded terms in y"),
         (plant({"x": UNIT}, [], ["sign(x) - 9*x"], given=[[1]]), "smooth the jump"),
     ],
