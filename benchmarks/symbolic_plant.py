@@ -3,6 +3,7 @@
 SymPy's parser executes its input, so this is only for the project's own problems.
 """
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,8 +21,14 @@ class SymbolicPlant:
     parameters: list[Any]
     disturbances: list[Any]
     ranges: dict[Any, tuple[float, float]]
-    field: Any
+    # The plant is residuals = 0, which are linear in the states' `rates`.
+    rates: list[Any]
+    residuals: Any
     metric: dict[str, Any]
+
+    @property
+    def field(self) -> Any:
+        return -self.residuals.jacobian(self.rates).LUsolve(self.residuals.subs(dict.fromkeys(self.rates, 0)))
 
 
 def load_problem(name: str) -> dict[str, Any]:
@@ -29,10 +36,10 @@ def load_problem(name: str) -> dict[str, Any]:
 
 
 def symbolic_plant(problem: dict[str, Any]) -> SymbolicPlant:
-    names: dict[str, Any] = {}
+    names: dict[str, Any] = {"min": sp.Min, "max": sp.Max}
 
     def parse(text: Any) -> Any:
-        return sp.sympify(str(text), locals=names, rational=True)
+        return sp.sympify(re.sub(r"(\w+)'", r"rate_of_\1", str(text)), locals=names, rational=True)
 
     for name, value in problem.get("constants", {}).items():
         names[name] = parse(value)
@@ -42,5 +49,10 @@ def symbolic_plant(problem: dict[str, Any]) -> SymbolicPlant:
         groups.append([names.setdefault(name, sp.Symbol(name, real=True)) for name in section])
         if isinstance(section, dict):
             ranges |= {names[name]: (float(parse(e[0])), float(parse(e[1]))) for name, e in section.items() if e}
-    field = sp.Matrix([parse(problem["dynamics"][name]) for name in problem["states"]])
-    return SymbolicPlant(*groups, ranges, field, problem["metric"])
+    ranges |= {names[name]: (-3.2, 3.2) for name in problem.get("angles", ()) if names[name] not in ranges}
+    rates = {name: names.setdefault(f"rate_of_{name}", sp.Symbol(f"{name}'", real=True)) for name in problem["states"]}
+    for name, value in problem.get("definitions", {}).items():
+        names[name] = parse(value)
+    rows = [rates[name] - parse(value) for name, value in problem.get("dynamics", {}).items()]
+    rows += [parse(left) - parse(right) for left, right in (text.split(" = ") for text in problem.get("equations", ()))]
+    return SymbolicPlant(*groups, ranges, list(rates.values()), sp.Matrix(rows), problem["metric"])

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .calculus import ONE, TWO, ZERO, subtract
-from .expression import PI, Expr, fold, shapes, variable, variables
+from .constants import doubtful
+from .expression import PI, Expr, evaluate, fold, number, shapes, variable, variables
 
 _PARTIAL = ("div", "pow", "sqrt", "log", "tan", "asin", "acos")
 
@@ -33,6 +34,12 @@ def _side(x: Expr) -> Expr:
     return _node("sub", ONE, _node("mul", TWO, _positive(_node("sub", ZERO, x))))
 
 
+def _fixed_sign(x: Expr) -> int:
+    """0 unless it is a constant with a sure sign."""
+    value = 0 if variables([x]) or doubtful([x]) else float(evaluate([x], {})[0])
+    return (value > 0) - (value < 0)
+
+
 def maximum(a: Expr, b: Expr) -> Expr:
     return _blend(heaviside(_node("sub", a, b)), a, b)
 
@@ -43,6 +50,10 @@ def minimum(a: Expr, b: Expr) -> Expr:
 
 def atan2(y: Expr, x: Expr) -> Expr:
     """By the half angle from the nearer half of the x axis, which has no pole but the origin."""
+    if _fixed_sign(x) > 0:
+        return _node("atan", _node("div", y, x))
+    if sign := _fixed_sign(y):
+        return _node("sub", _node("div", PI, number(2 * sign)), _node("atan", _node("div", x, y)))
     radius, side = _node("sqrt", _node("add", _node("pow", x, TWO), _node("pow", y, TWO))), _side(x)
     half = _node("atan", _node("div", y, _node("add", radius, _node("mul", side, x))))
     back = _node("mul", _node("mul", _node("div", _node("sub", ONE, side), TWO), PI), _side(y))
@@ -61,6 +72,8 @@ def recognised(node: Expr) -> tuple[str, Expr, Expr] | None:
             return found.setdefault(template.name, part) is part
         return (template.op, template.number) == (part.op, part.number) and all(map(fits, template.args, part.args))
 
+    if node.op != "add" or node.args[0].op != "mul":
+        return None
     for name, template in _TEMPLATES.items():
         found: dict[str, Expr] = {}
         if fits(template, node):

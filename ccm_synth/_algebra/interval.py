@@ -17,11 +17,13 @@ from typing import Any
 import numpy as np
 from flint import arb, ctx
 
+from ccm_runtime._symbolic.branches import recognised
 from ccm_runtime._symbolic.expression import Expr, fold
 
 _PRECISION_LOCK = threading.RLock()
 _LARGEST = Fraction(sys.float_info.max)
 _HALF_PI_ABOVE = np.nextafter(np.pi / 2, 2)
+_EXTREMES = {"max": np.maximum, "min": np.minimum}
 # Each function's image; an increasing function takes these values at the ends of its domain.
 _IMAGES = {
     "sin": (-1.0, 1.0),
@@ -91,7 +93,18 @@ def working_precision() -> Iterator[None]:
 def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval]:
     """Intervals that hold every value of each root on the box."""
 
+    known: dict[Expr, Interval] = {}
+
     def visit(node: Expr, arguments: list[Interval]) -> Interval:
+        # Spelt out with a sign, max(x, 0) would seem to go below 0.
+        if (call := recognised(node)) and call[0] in _EXTREMES:
+            pick, a, b = _EXTREMES[call[0]], known[call[1]], known[call[2]]
+            known[node] = Interval(pick(a.lo, b.lo), pick(a.hi, b.hi))
+        else:
+            known[node] = plainly(node, arguments)
+        return known[node]
+
+    def plainly(node: Expr, arguments: list[Interval]) -> Interval:
         if node.op == "variable":
             return box[node.name]
         if node.op == "number":

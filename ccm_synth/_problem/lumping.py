@@ -23,6 +23,7 @@ from .precision import accurate
 from .products import KNOWN, Expansion, Product, Terms
 
 _LONGEST_NAME = 40
+_IN_WORDS = str.maketrans({"+": " plus ", "-": " minus ", "/": " per "})
 # An estimate is a sum of products, each with a weight; the first has the weight 1.
 Estimate = dict[Product, Fraction]
 
@@ -87,7 +88,7 @@ class Estimates:
             factors = self._expansion.factors(product)
             for k, (factor, power) in enumerate(factors):
                 words += ["per"] * (power < 0 and (k == 0 or factors[k - 1][1] > 0))
-                spelt = show(factor).replace(" + ", "_plus_").replace(" - ", "_minus_").replace("/", "_per_")
+                spelt = show(factor).translate(_IN_WORDS)
                 words.append(re.sub(r"\W+", "_", spelt).strip("_") + (str(abs(power)) if abs(power) > 1 else ""))
         name = "_".join(words)
         return fields.unused(name if len(name) <= _LONGEST_NAME and name.isidentifier() else f"lumped_{index + 1}")

@@ -107,17 +107,16 @@ class Expansion:
         """sin, cos or exp of a known term plus an unknown constant, such as a slope or an offset."""
         terms = dict(self._terms[node.args[0]])
         known = terms.pop(KNOWN, ZERO)
-        unknown = total(apply("mul", term, self.expression(product)) for product, term in terms.items())
+        # Led by a plus, so that x + a and x − a share their factors.
+        sign = number(-1 if next(iter(terms.values())).number < 0 and node.op != "exp" else 1)
+        unknown = total(apply("mul", apply("mul", sign, term), self.expression(each)) for each, term in terms.items())
         if not self._is_pure(unknown):
             return None
         if node.op == "exp":
             return Expr("mul", (Expr("exp", (known,)), Expr("exp", (unknown,))))
-        other = "cos" if node.op == "sin" else "sin"
-        first, second = (
-            Expr("mul", (Expr(of_known, (known,)), Expr(of_unknown, (unknown,))))
-            for of_known, of_unknown in ((node.op, "cos"), (other, "sin"))
-        )
-        return Expr("add" if node.op == "sin" else "sub", (first, second))
+        along = Expr("mul", (Expr(node.op, (known,)), Expr("cos", (unknown,))))
+        across = Expr("mul", (Expr("cos" if node.op == "sin" else "sin", (known,)), Expr("sin", (unknown,))))
+        return Expr("add" if (node.op == "sin") == sign.is_number(1) else "sub", (along, across))
 
 
 def _is_whole(node: Expr) -> bool:

@@ -81,6 +81,8 @@ class SympyText:
             if not _is_undefined(node.expr) or set(node.variables) != set(node.expr.args):
                 raise InputError(f"{node} is not the derivative of a state; work it out with .doit()")
             return self._rate(node.expr, node.derivative_count)
+        if kind == "Not" and (positive := node.to_nnf()) != node:
+            return self._text(positive, depth + 1)
         if node.is_Rational or node.is_Float:
             return digits(float(node) if node.is_Float else node)
         if kind in _CONSTANTS:

@@ -58,29 +58,26 @@ def sampled_extremes(problem, artifact, count=400):
     """What W really achieves at random points and corners: by SymPy, SciPy and finite differences."""
     model = symbolic_plant(problem)
     variables = [*model.states, *model.parameters, *model.inputs]
-    field = model.field.subs(dict.fromkeys(model.disturbances, 0))
+    residuals = model.residuals.subs(dict.fromkeys(model.disturbances, 0))
     size, known = len(model.states), len(model.states) + len(model.parameters)
 
     def jacobian(expression, symbols):
         matrix = expression.jacobian(symbols) if symbols else sp.zeros(size, 1)
         return matrix.replace(sp.DiracDelta, lambda *_: 0)
 
+    slopes = [jacobian(residuals, symbols) for symbols in (model.rates, model.states, model.inputs)]
     parts = sp.lambdify(
-        variables,
-        [
-            field,
-            jacobian(field, model.states),
-            jacobian(field, model.inputs),
-            jacobian(model.field, model.disturbances),
-        ],
-        cse=True,
+        [*variables, *model.rates], [residuals, *slopes, jacobian(model.residuals, model.disturbances)], cse=True
     )
+    lumped = artifact._record.lumping or (lambda values: values)
     low, high = np.array([model.ranges.get(v, (-3, 3)) for v in variables]).T
     random = np.random.default_rng(1)
     found = {"rate": np.inf, "lower": np.inf, "upper": 0, "diagonal": np.zeros(size), "gain": 0}
     for point in low + (high - low) * np.clip(random.uniform(-0.25, 1.25, (count, len(variables))), 0, 1):
-        velocity, a, b, b_w = (np.array(part, dtype=float) for part in parts(*point))
-        x, theta = point[:size], point[size:known]
+        at_rest, mass, *_ = (np.array(part, dtype=float) for part in parts(*point, *np.zeros(size)))
+        velocity = -np.linalg.solve(mass, at_rest)
+        a, b, b_w = (-np.linalg.solve(mass, np.array(part, dtype=float)) for part in parts(*point, *velocity.flat)[2:])
+        x, theta = point[:size], lumped(point[size:known])
         w = artifact.dual_metric(x, theta)
         steps = np.diag(1e-5 * (high - low)[:size])
         w_dot = sum(
