@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ccm_runtime._artifact.model import Matrix, Vector
+from ccm_runtime._base.document import Key
 from ccm_runtime._symbolic.calculus import ZERO, is_affine
 from ccm_runtime._symbolic.expression import Expr, fold, variable, variables
 from ccm_runtime._symbolic.matrices import MAX_BLOCK, blocks
 
-from .document import Key
 from .fields import Fields, listed
 from .linear import REST, affine_parts, apply
 from .precision import accurate

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
+from ccm_runtime._base.document import Source
 from ccm_runtime._base.errors import suggest
 from ccm_runtime._symbolic.checked import constant_value
 from ccm_runtime._symbolic.expression import Expr, variable, variables
 from ccm_runtime._symbolic.parser import canonical_name, is_name, parse_as_written
 
-from .document import Source
 from .precision import accurate, range_end
 
 MAX_CONSTANTS = 1000

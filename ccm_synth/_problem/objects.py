@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ccm_runtime._base.document import MAX_DEPTH, Key, Source
 from ccm_runtime._base.errors import InputError
 
-from .document import MAX_DEPTH, Key, Source
 from .sympy_text import SympyText, digits
 
 

@@ -14,13 +14,13 @@ import yaml
 
 from ccm_runtime._artifact.model import Cost, Lumping, Model, Region
 from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings
+from ccm_runtime._base.document import Source, read_yaml
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.text import read_text
 from ccm_runtime._symbolic.calculus import ZERO
 from ccm_runtime._symbolic.expression import Expr, variable
 
 from .design_spec import read_cost, read_limits
-from .document import Source, read_yaml
 from .equations import derivative_names, mass_and_forcing, read_residuals
 from .fields import EVERYWHERE, Fields, Range, listed
 from .lumping import Estimates
