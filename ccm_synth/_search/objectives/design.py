@@ -124,7 +124,7 @@ class Design(Objective):
 
     def _near(self, family: Family) -> Matrix:
         plant, point = self.plant, self.at.point
-        rooms = dict(zip(plant.states, np.nan_to_num(self.at.state_room, posinf=np.pi), strict=True))
+        rooms = dict(zip(plant.states, self.at.state_room, strict=True))
         rooms |= {name: plant.box[name][1] - point[name] for name in plant.parameters}
 
         def mean(matrix: Matrix, name: str) -> Matrix:

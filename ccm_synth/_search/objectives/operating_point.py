@@ -31,7 +31,7 @@ class OperatingPoint:
     point: Point
     a: Array
     b: Array
-    # The distance to the nearer end of a range or limit; infinite where there is none.
+    # The distance to the nearer end of a range or limit; infinite where there is none, or half a turn.
     state_room: Array
     input_room: Array
 
@@ -55,6 +55,7 @@ def operating_point(problem: Problem, plant: ExactPlant) -> OperatingPoint:
             key = error.key if isinstance(error, PlantError) else ("simulation", "reference")
             raise PlantError(str(error), *key) from None
     room = np.minimum(path - ranges[:, 0], ranges[:, 1] - path).min(axis=0)
+    room[:n] = np.where(dynamics.angles, np.minimum(room[:n], np.pi), room[:n])
     spans = half_widths(ranges, 1.0)
     central = path[np.linalg.norm((path - np.median(path, axis=0)) / spans, axis=1).argmin()]
     # Rounding noise would hide the plant's symmetries from the search.
