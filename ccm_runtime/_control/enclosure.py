@@ -7,7 +7,7 @@ from .._base.errors import InputError
 from .._base.numbers import Array
 from .._base.ranges import half_widths, middle
 from .._symbolic.balls import radii, size
-from .._symbolic.calculus import add, derivatives, inner, substituted
+from .._symbolic.calculus import add, derivatives, inner, multiply, substituted
 from .._symbolic.expression import Expr, number, variable, variables
 from .._symbolic.matrices import inverse
 from .._symbolic.tape import Tape
@@ -18,12 +18,22 @@ _MOST_CELLS = 200_000
 
 @once_per_record
 def enclosure_tape(record: Record) -> Tape:
+    return rounded_enclosure(record, 0)
+
+
+def rounded_enclosure(record: Record, rounding: float) -> Tape:
     """From x, u, θ, ẋ and the radii of x and θ: the rows Φ_i = ∂ρ/∂θ_i, the residual ρ = E ẋ − h, and how far ρ(θ) can
-    move within those radii and the disturbances' ranges. An implicit plant adds bounds on |E| and on E's change."""
+    move within those radii and the disturbances' ranges. An implicit plant adds bounds on |E| and on E's change.
+
+    The bounds allow each operation the relative error `rounding`."""
     plant, ranges = dynamics_of(record), record.region.disturbances
     names = [f"(r {name})" for name in (*record.states, *record.parameters)]
     known = dict(zip(record.states, map(variable, names), strict=False))
     known |= dict(zip(record.disturbances, map(number, np.diff(ranges)[:, 0] / 2), strict=True))
+    if rounding:
+        known = {
+            name: multiply(number(rounding), size(variable(name))) for name in (*plant.point, *plant.speeds)
+        } | known
     middles = dict(zip(record.disturbances, map(number, ranges.mean(axis=1)), strict=True))
     widths = [variable(name) for name in names[len(record.states) :]]
 
@@ -34,7 +44,7 @@ def enclosure_tape(record: Record) -> Tape:
         return [add(first, inner(rest, widths)) for first, *rest in zip(at_middle, *by_parameter, strict=True)]
 
     def change(roots: list[Expr]) -> list[Expr]:
-        return over_box(radii(roots, known), [radii(row, known) for row in slopes(roots)])
+        return over_box(radii(roots, known, rounding), [radii(row, known, rounding) for row in slopes(roots)])
 
     rows = [*slopes(plant.residual), plant.residual, change(plant.residual)]
     if record.model.mass is not None:

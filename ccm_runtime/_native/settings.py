@@ -12,6 +12,7 @@ from .._control.samples import Samples
 from .._control.step import Evaluation
 from .._geodesic.newton import Resolution
 from . import text as c
+from .single import rests
 
 SAMPLE_TABLES = ("times", "states", "slopes")
 _LENGTHS = {"states": "[CCM_STATES]", "estimates": "[CCM_SLOTS(CCM_PARAMETERS)]"}
@@ -51,7 +52,7 @@ def members(design: Design) -> list[Member]:
     ]
 
 
-def structs(design: Design) -> str:
+def structs(design: Design, single: bool) -> str:
     lines = [
         "/* These may be changed between steps, within what the CCM_HAS_ macros above allow. */",
         "typedef struct {",
@@ -61,12 +62,15 @@ def structs(design: Design) -> str:
     lines += ["    ccm_samples reference;", "} ccm_settings;", ""]
     lines += ["/* What the stages keep from step to step. With identification, `bounds` is the parameters' box. */"]
     lines.append("typedef struct {")
-    for name, shape in Pipeline(design).shapes.items():
-        lines.append(f"    ccm_real {name}{''.join(f'[{max(size, 1)}]' for size in shape)};")
+    shapes = Pipeline(design).shapes
+    arrays = {name: name + "".join(f"[{max(size, 1)}]" for size in shape) for name, shape in shapes.items()}
+    lines += [f"    ccm_real {array};" for array in arrays.values()]
+    if single and design.is_composite:
+        lines.append(f"    struct {{ ccm_real {arrays['filtered']}, {arrays['gram']}; }} rest;")
     return "\n".join([*lines, "} ccm_memory;", ""])
 
 
-def defaults(design: Design | None) -> str:
+def defaults(design: Design | None, single: bool = False) -> str:
     """The function that fills the settings in, by name. Without a design it leaves them to Python."""
     tables, lines = [], ["(void)settings;"] if design is None else []
     for name, value, _, length, _ in members(design) if design else ():
@@ -76,6 +80,9 @@ def defaults(design: Design | None) -> str:
         tables = [c.table(f"sample_{name}", np.ravel(getattr(samples, name))) for name in SAMPLE_TABLES]
         lines += [f"settings->reference.{name} = sample_{name};" for name in SAMPLE_TABLES]
         lines.append(f"settings->reference.count = {len(samples.times)};")
+        tables += [c.table("sample_rests", rests(samples.times))] if single else []
+    elif single:
+        tables = [c.table(f"sample_{name}", []) for name in ("times", "rests")]
     body = "".join(f"    {line}\n" for line in lines)
     return "\n".join([*tables, f"static void default_settings(ccm_settings *settings)\n{{\n{body}}}"])
 

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._symbolic.tape import Tape
 
-_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
+INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 
 
 def literal(value: float) -> str:
     if math.isnan(value):
-        return "NAN"
-    return repr(value) if math.isfinite(value) else "HUGE_VAL" if value > 0 else "-HUGE_VAL"
+        return "R(NAN)"
+    return repr(value) if math.isfinite(value) else "UNBOUNDED" if value > 0 else "-UNBOUNDED"
 
 
 def comment_text(text: str) -> str:
@@ -40,7 +40,7 @@ def initializer(values: Any) -> str:
 
 
 def table(name: str, values: Any, c_type: str = "real") -> str:
-    array = _slotted(np.asarray(values, dtype=float if c_type == "real" else int))
+    array = _slotted(np.asarray(values, dtype=float if c_type.endswith("real") else int))
     return f"static const {c_type} {name}{''.join(f'[{size}]' for size in array.shape)} = {initializer(array)};"
 
 
@@ -51,10 +51,10 @@ def function(
 
     The inputs in `packed`, and then the outputs, have a value in each lane.
     """
-    cells = [(key, cell) for key, size in inputs.items() for cell in _cells(key, () if size is None else [size])]
-    values = {slot: cell for slot, (_, cell) in enumerate(cells)}
+    given = [(key, cell) for key, size in inputs.items() for cell in cells(key, () if size is None else [size])]
+    values = {slot: cell for slot, (_, cell) in enumerate(given)}
     values |= {slot: f"({literal(value)})" if value < 0 else literal(value) for slot, value in tape.constants.items()}
-    in_lanes = {slot for slot, (key, _) in enumerate(cells) if key in packed}
+    in_lanes = {slot for slot, (key, _) in enumerate(given) if key in packed}
     result_type = "pack" if packed else "real"
     declarations = [
         f"real {key}" if size is None else f"const {'pack' if key in packed else 'real'} *{key}"
@@ -69,22 +69,26 @@ def function(
         values[slot], exponent = f"v{slot}", tape.constants.get(arguments[-1])
         if not in_lanes.isdisjoint(arguments):
             in_lanes.add(slot)
-        if slot in in_lanes and not (op in _INFIX or _is_product(op, exponent)):
+        if slot in in_lanes and not (op in INFIX or is_product(op, exponent)):
             lanes = [f"LANE({values[each]}, lane)" if each in in_lanes else values[each] for each in arguments]
             lines += [
                 f"pack v{slot} = zero;",
-                f"FOR(lane, LANES) LANE(v{slot}, lane) = {_operation(op, lanes, exponent)};",
+                f"FOR(lane, LANES) LANE(v{slot}, lane) = {operation(op, lanes, exponent)};",
             ]
         else:
-            operation = _operation(op, [values[argument] for argument in arguments], exponent)
-            lines.append(f"const {'pack' if slot in in_lanes else 'real'} v{slot} = {operation};")
-    results = [cell for key, shape in outputs.items() for cell in _cells(key, shape)]
+            value_text = operation(op, [values[argument] for argument in arguments], exponent)
+            lines.append(f"const {'pack' if slot in in_lanes else 'real'} v{slot} = {value_text};")
+    results = [cell for key, shape in outputs.items() for cell in cells(key, shape)]
     for cell, slot in zip(results, tape.results, strict=True):
         lines.append(f"{cell} = {'zero + ' if packed and slot not in in_lanes else ''}{values[slot]};")
-    return f"static inline void {name}({', '.join(declarations)})\n{{\n    " + "\n    ".join(lines) + "\n}"
+    return definition(name, ", ".join(declarations), lines)
 
 
-def _is_product(op: str, last_constant: float | None) -> bool:
+def definition(name: str, arguments: str, lines: Sequence[str]) -> str:
+    return f"static inline void {name}({arguments})\n{{\n    " + "\n    ".join(lines) + "\n}"
+
+
+def is_product(op: str, last_constant: float | None) -> bool:
     return op == "pow" and last_constant in range(2, 9)
 
 
@@ -93,16 +97,16 @@ def _slotted(values: Any) -> Any:
     return array if array.size else np.zeros([max(size, 1) for size in array.shape], dtype=array.dtype)
 
 
-def _cells(name: str, shape: Sequence[int]) -> list[str]:
+def cells(name: str, shape: Sequence[int]) -> list[str]:
     return [name + "".join(f"[{i}]" for i in index) for index in np.ndindex(*shape)]
 
 
-def _operation(op: str, arguments: list[str], last_constant: float | None) -> str:
+def operation(op: str, arguments: list[str], last_constant: float | None) -> str:
     a = arguments[0]
-    if op in _INFIX:
-        return f"{a} {_INFIX[op]} {arguments[1]}"
+    if op in INFIX:
+        return f"{a} {INFIX[op]} {arguments[1]}"
     if op == "sign":
         return f"{a} > 0 ? 1.0 : {a} < 0 ? -1.0 : {a}"
-    if _is_product(op, last_constant):
+    if is_product(op, last_constant):
         return " * ".join([a] * round(last_constant or 0))
     return f"{'fabs' if op == 'abs' else op}({', '.join(arguments)})"

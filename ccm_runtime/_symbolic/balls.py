@@ -3,15 +3,25 @@
 from collections.abc import Mapping, Sequence
 
 from .calculus import ONE, TWO, ZERO, add, divide, multiply, power, subtract
-from .expression import Expr, fold
+from .expression import Expr, fold, number
 
 _SLOPE_OF_ONE = ("sin", "cos", "tanh", "atan", "abs")
 
 
-def radii(roots: Sequence[Expr], known: Mapping[str, Expr]) -> list[Expr]:
-    """Bounds on each root's change, from some variables'. Near a pole or a domain's edge they are not finite."""
+def radii(roots: Sequence[Expr], known: Mapping[str, Expr], rounding: float = 0) -> list[Expr]:
+    """Bounds on each root's change, from some variables'. Near a pole or a domain's edge they are not finite.
+
+    Each operation on those variables may also be off by the share `rounding` of its terms.
+    """
 
     def visit(node: Expr, spreads: list[Expr]) -> Expr:
+        radius = exact(node, spreads)
+        if not rounding or all(spread.is_number(0) for spread in spreads):
+            return radius
+        terms = add(*map(size, node.args)) if node.op in ("add", "sub") else size(node)
+        return add(radius, multiply(number(rounding), terms))
+
+    def exact(node: Expr, spreads: list[Expr]) -> Expr:
         if all(spread.is_number(0) for spread in spreads):
             return known.get(node.name, ZERO) if node.op == "variable" else ZERO
         a, b, r, s = node.args[0], node.args[-1], spreads[0], spreads[-1]

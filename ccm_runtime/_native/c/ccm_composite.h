@@ -12,9 +12,12 @@ static void filter_period(const control_step *s, real (*rows)[CCM_STATES])
         sum += rows[CCM_PARAMETERS][k];
     }
     if (!isfinite(sum)) return;
-    EACH(i, CCM_PARAMETERS + 1) EACH(k, CCM_STATES) filtered[i][k] += share * (rows[i][k] - filtered[i][k]);
-    EACH(i, CCM_PARAMETERS) EACH(l, CCM_PARAMETERS + 1)
-        s->memory->gram[i][l] = kept * (s->memory->gram[i][l] + dt * dot(filtered[i], filtered[l], CCM_STATES));
+    EACH(i, CCM_PARAMETERS + 1) EACH(k, CCM_STATES)
+        ADD_TO(s->memory, filtered[i][k], share * (rows[i][k] - filtered[i][k]));
+    EACH(i, CCM_PARAMETERS) EACH(l, CCM_PARAMETERS + 1) {
+        const real rate = dot(filtered[i], filtered[l], CCM_STATES) - composite_forgetting * s->memory->gram[i][l];
+        ADD_TO(s->memory, gram[i][l], kept * dt * rate);
+    }
 }
 
 /* The law is stiff, so its step is implicit. The system is a scaled positive definite one, and needs no pivoting. */

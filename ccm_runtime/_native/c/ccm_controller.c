@@ -4,6 +4,7 @@
 /* The law takes a cancelled parameter's term away through the input. A lagged one's term needs the velocity or u. */
 enum { CANCELLED, EXTENDED, LAGGED, OTHER };
 
+#include "ccm_wide.h"
 #include "ccm_model.h"
 #include "ccm_linear.h"
 #include "ccm_energy.h"
@@ -68,8 +69,22 @@ static void void_output(ccm_output *output)
     memset(output->feed_forward, 0, sizeof output->feed_forward);
     memset(output->momentum, 0, sizeof output->momentum);
     output->gain_scale_dot = output->safe_energy = 0;
-    output->energy = output->geodesic_error = HUGE_VAL;
+    output->energy = output->geodesic_error = UNBOUNDED;
     output->iterations = 0;
+}
+
+static void advance_estimates(const control_step *s, ccm_state *state)
+{
+    const real growth = s->dt * s->out->gain_scale_dot / state->gain_scale;
+    EACH(i, CCM_PARAMETERS) {
+        state->estimates[i] = s->theta[i];
+        ADD_TO(state, estimates[i], s->dt * s->out->estimates_dot[i]);
+        if (s->settings->projection) state->estimates[i] = projected(s->bounds[i], s->theta[i], state->estimates[i]);
+    }
+    /* The gain scale's logarithm is integrated, so that it stays positive. */
+    if (CCM_SINGLE && fabs(growth) < R(1e-3)) ADD_TO(state, gain_scale, state->gain_scale * growth * (1 + growth / 2));
+    else if (growth != 0) state->gain_scale *= exp(growth);
+    state->gain_scale = clipped(state->gain_scale, BY_PRECISION(1e-100, 1e-15), BY_PRECISION(1e100, 1e15));
 }
 
 void ccm_init(ccm_controller *controller)
@@ -82,7 +97,8 @@ void ccm_init(ccm_controller *controller)
 void ccm_reset(ccm_controller *controller)
 {
     const ccm_settings *settings = &controller->settings;
-    controller->state.time = settings->reference.count > 0 ? settings->reference.times[0] : 0;
+    memset(&controller->state, 0, sizeof controller->state);
+    if (settings->reference.count > 0) set_clock(&controller->state, sample_time(&settings->reference, 0));
     controller->state.gain_scale = 1;
     memcpy(controller->state.estimates, settings->initial_estimates, sizeof controller->state.estimates);
     memset(&controller->memory, 0, sizeof controller->memory);
@@ -97,7 +113,7 @@ int ccm_step(ccm_controller *controller, const real *x, real dt, const ccm_comma
     control_step s;
     s.w = &controller->workspace, s.settings = &controller->settings, s.state = state;
     s.memory = &controller->memory, s.out = output, s.dt = dt;
-    if (!(begin(&s, x, command) && dt > 0 && dt < HUGE_VAL)) {
+    if (!(begin(&s, x, command) && dt > 0 && dt < UNBOUNDED)) {
         s.status = CCM_REFUSED;
 #if CCM_LOOKS_BACK
         controller->memory.last_dt[0] = 0;
@@ -105,14 +121,8 @@ int ccm_step(ccm_controller *controller, const real *x, real dt, const ccm_comma
     } else {
         control(&s);
         if (s.status & CCM_NOT_FINITE) void_output(output);
-        EACH(i, CCM_PARAMETERS) {
-            const real next = s.theta[i] + dt * output->estimates_dot[i];
-            state->estimates[i] = s.settings->projection ? projected(s.bounds[i], s.theta[i], next) : next;
-        }
-        /* Its logarithm is integrated, so that it stays positive. */
-        if (output->gain_scale_dot != 0) state->gain_scale *= exp(dt * output->gain_scale_dot / state->gain_scale);
-        state->gain_scale = clipped(state->gain_scale, 1e-100, 1e100);
-        state->time += dt;
+        if (CCM_PARAMETERS > 0) advance_estimates(&s, state);
+        advance_clock(state, dt);
     }
     EACH(j, CCM_INPUTS) {
         const real held = controller->memory.held[j];
@@ -139,8 +149,8 @@ int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const rea
 
 void ccm_advance_plant(real *x, const real *u, const real *theta, const real *w, real dt, int substeps)
 {
-    static const real reach[] = {0.5, 0.5, 1, 0}, weight[] = {1.0 / 6, 1.0 / 3, 1.0 / 3, 1.0 / 6};
-    const real h = dt / substeps;
+    static const real reach[] = {R(0.5), R(0.5), 1, 0}, weight[] = {R(1) / 6, R(1) / 3, R(1) / 3, R(1) / 6};
+    const real h = dt / R(substeps);
     FOR(part, substeps) {
         real point[CCM_STATES], slope[CCM_STATES], mean[CCM_STATES] = {0};
         EACH(k, CCM_STATES) point[k] = x[k];

@@ -16,7 +16,11 @@
 extern "C" {
 #endif
 
+#if CCM_SINGLE
+typedef float ccm_real;
+#else
 typedef double ccm_real;
+#endif
 
 /* C has no empty arrays, so a vector of length 0 takes one unused slot. */
 #define CCM_SLOTS(length) ((length) > 0 ? (length) : 1)
@@ -51,7 +55,7 @@ typedef struct {
     const ccm_real *times;  /* count, increasing */
     const ccm_real *states; /* count rows of CCM_STATES */
     const ccm_real *slopes; /* their derivatives in time */
-    int count;            /* 0 selects the reference that is compiled in; 1 is a set-point */
+    int count;              /* 0 selects the reference that is compiled in; 1 is a set-point */
 } ccm_samples;
 
 #include "ccm_settings.h"
@@ -59,6 +63,11 @@ typedef struct {
     ccm_real time;
     ccm_real gain_scale;
     ccm_real estimates[CCM_SLOTS(CCM_PARAMETERS)];
+#if CCM_SINGLE
+    struct {
+        ccm_real time[2], gain_scale, estimates[CCM_SLOTS(CCM_PARAMETERS)];
+    } rest; /* what rounding has dropped from each; you need not touch it when you set them */
+#endif
 } ccm_state;
 
 /* What a planner or a policy supplies for one step. Any pointer may be NULL. */
@@ -131,7 +140,8 @@ int ccm_evaluate(const ccm_settings *settings, const ccm_state *state, const ccm
 
 /* For tests on a desk: move the plant's state x on by dt, in Runge-Kutta steps of dt/substeps, with u, the true
  * parameters theta and the disturbance w held. */
-void ccm_advance_plant(ccm_real *x, const ccm_real *u, const ccm_real *theta, const ccm_real *w, ccm_real dt, int substeps);
+void ccm_advance_plant(ccm_real *x, const ccm_real *u, const ccm_real *theta, const ccm_real *w, ccm_real dt,
+                       int substeps);
 
 #ifdef __cplusplus
 }

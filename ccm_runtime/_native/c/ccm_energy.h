@@ -163,7 +163,7 @@ static int flat_momentum(ccm_workspace *w, const real *shape, real *pi)
 static inline void path_forces(ccm_workspace *w, int j, const pack *p)
 {
     pack product[CCM_PAIRS], form[CCM_MONOMIALS];
-    EACH(i, CCM_STATES) EACH(k, CCM_STATES) if (k <= i) product[PAIR(i, k)] = (i == k ? 0.5 : 1.0) * p[i] * p[k];
+    EACH(i, CCM_STATES) EACH(k, CCM_STATES) if (k <= i) product[PAIR(i, k)] = R(i == k ? 0.5 : 1) * p[i] * p[k];
     EACH(m, CCM_MONOMIALS) form[m] = zero;
     EACH(t, CCM_TERMS) form[term_monomial[t]] -= term_coefficient[t] * product[term_entry[t]];
     EACH(m, CCM_MONOMIALS) AT(w->form[m], j) = form[m];
@@ -180,7 +180,7 @@ static real path_energy(ccm_workspace *w, const real *shape)
 {
     real pi[CCM_SLOTS(CCM_FLAT)], energy;
     pack sum = zero;
-    if (!flat_momentum(w, shape, pi)) return HUGE_VAL;
+    if (!flat_momentum(w, shape, pi)) return UNBOUNDED;
     FOR_NODES(j) {
         pack p[CCM_STATES], speed = zero;
         EACH(k, CCM_CURVED) {
@@ -202,7 +202,7 @@ static real path_energy(ccm_workspace *w, const real *shape)
         if (CCM_VARIABLES > 0) path_forces(w, j, p);
     }
     energy = total(sum);
-    return energy >= 0 ? energy : HUGE_VAL;
+    return energy >= 0 ? energy : UNBOUNDED;
 }
 
 /* An estimate of the energy's absolute error: from the geodesic equation's residual, and from quadrature. */
@@ -216,7 +216,7 @@ static real path_error(const ccm_workspace *w, const real *p0)
         EACH(k, CCM_CURVED) residual[k] = GET(w->momentum[k], j) - GET(expected[k], j);
         EACH(k, CCM_CURVED) EACH(l, CCM_CURVED)
             truncation += GET(node_weight, j) * residual[k] * residual[l] * GET(w->dual[PAIR(k, l)], j);
-        EACH(i, CCM_STATES) routhian += (i < CCM_CURVED ? 1.0 : -1.0) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
+        EACH(i, CCM_STATES) routhian += R(i < CCM_CURVED ? 1 : -1) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
         before_last += GET(node_tail[0], j) * routhian;
         last += GET(node_tail[1], j) * routhian;
     }

@@ -8,7 +8,7 @@ static void least_solutions(real (*rows)[POINT + SIDES], real (*solutions)[POINT
 {
     real least[CCM_STATES];
     FOR(i, SIDES) FOR(l, POINT) solutions[i][l] = 0;
-    FOR(k, CCM_STATES) least[k] = R(1e-16) * dot(rows[k], rows[k], POINT);
+    FOR(k, CCM_STATES) least[k] = BY_PRECISION(1e-16, 1e-10) * dot(rows[k], rows[k], POINT);
     FOR(k, CCM_STATES) {
         const real length = dot(rows[k], rows[k], POINT);
         if (!(length > least[k])) continue;
@@ -43,7 +43,7 @@ static void nearest_equilibrium(real *point, const real *mobility, const real *t
             point[l] += mobility[l] * steps[0][l];
             largest = larger(largest, fabs(steps[0][l]));
         }
-        if (!(largest > R(1e-10))) break;
+        if (!(largest > BY_PRECISION(1e-10, 3e-5))) break;
     }
     FOR(i, CCM_PARAMETERS) FOR(k, CCM_STATES) sensitivity[i][k] = mobility[k] * steps[1 + i][k];
 }

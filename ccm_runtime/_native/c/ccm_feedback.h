@@ -39,7 +39,8 @@ static void feedback(control_step *s)
     } else {
         real rounding = 0;
         EACH(k, CCM_STATES) rounding += fabs(path->p1[k]) * (fabs(here->drift[k]) + contraction_rate * fabs(s->x[k]));
-        if (excess > R(1e-3) * contraction_rate * path->energy + R(1e-9) * rounding) s->status |= CCM_NOT_CONTRACTING;
+        if (excess > R(1e-3) * contraction_rate * path->energy + BY_PRECISION(1e-9, 1e-5) * rounding)
+            s->status |= CCM_NOT_CONTRACTING;
     }
     if (CCM_STEERS_PARAMETERS) invert_input(here);
     EACH(i, CCM_PARAMETERS) if (parameter_class[i] == CANCELLED) EACH(j, CCM_INPUTS) {

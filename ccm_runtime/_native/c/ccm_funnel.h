@@ -3,7 +3,7 @@
 
 static real safe_energy(const real *x_d, const real *u_d)
 {
-    real least = HUGE_VAL;
+    real least = UNBOUNDED;
     FOR(l, POINT) {
         const real value = l < CCM_STATES ? x_d[l] : u_d[l - CCM_STATES];
         real room = smaller(value - funnel_ends[l][0], funnel_ends[l][1] - value);

@@ -14,8 +14,8 @@ typedef struct {
 static void nudge(const ccm_workspace *w, real energy, real *step)
 {
     EACH(k, CCM_CURVED) FOR(b, CCM_SHAPES) {
-        const real size = 0.02 * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
-        step[k * CCM_SHAPES + b] = b < CCM_DEGREE - 1 ? size / (k + (b + 1.0) * (b + 1) * (b + 1)) : 0;
+        const real size = R(0.02) * sqrt(energy * w->dual[PAIR(k, k)][CCM_NODES / 2]);
+        step[k * CCM_SHAPES + b] = b < CCM_DEGREE - 1 ? size / R(k + (b + 1) * (b + 1) * (b + 1)) : 0;
     }
 }
 
@@ -25,43 +25,45 @@ static int give_up(ccm_workspace *w, geodesic *path)
     static const real straight[CCM_SLOTS(CCM_UNKNOWNS)] = {0};
     w->warm = w->blocked < MAX_BLOCKED;
     /* The straight path may be indefinite too, where a warm start had bent around the trouble. */
-    if (w->warm || !((path->energy = path_energy(w, straight)) < HUGE_VAL)) path->energy = path_energy(w, w->shape);
+    if (w->warm || !((path->energy = path_energy(w, straight)) < UNBOUNDED)) path->energy = path_energy(w, w->shape);
     return w->warm ? CCM_ITERATION_LIMIT : CCM_INDEFINITE;
 }
 
 /* Improves w->shape, whose energy is in path->energy, and leaves the workspace evaluated at it. */
 static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *path)
 {
-    /* The decrement is the square of the momentum's relative error, and the input should be smooth to about 1e-7. */
-    const real goal = larger(1e-10 * settings->tolerance, 1e-20);
-    real previous = HUGE_VAL, boost = 1, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
+    /* The decrement is the square of the momentum's relative error. The input should be smooth to about 1e-7, or in
+     * single precision 1e-4. */
+    const real goal = larger(BY_PRECISION(1e-10, 1e-4) * settings->tolerance, BY_PRECISION(1e-20, 1e-12));
+    const real unseen = BY_PRECISION(1e-9, 1e-4);
+    real previous = UNBOUNDED, boost = 1, step[CCM_SLOTS(CCM_UNKNOWNS)], trial[CCM_SLOTS(CCM_UNKNOWNS)];
     for (;;) {
-        real decrement = w->convex ? newton_decrement(w, step) / path->energy : HUGE_VAL, length, energy;
+        real decrement = w->convex ? newton_decrement(w, step) / path->energy : UNBOUNDED, length, energy;
         int at_saddle;
         /* An old Hessian serves as long as it converges fast. */
-        if (!(decrement <= goal || (decrement <= 1e-4 && decrement <= 1e-3 * previous))) {
+        if (!(decrement <= goal || (decrement <= R(1e-4) && decrement <= R(1e-3) * previous))) {
             renew_hessian(w);
             decrement = newton_decrement(w, step) / path->energy;
         }
         /* Rounding may keep the decrement above a very small goal. */
-        if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= 1e-12))) {
+        if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= BY_PRECISION(1e-12, 1e-6)))) {
             w->blocked = 0;
             return CCM_OK;
         }
-        if (!(decrement < HUGE_VAL) || path->iterations >= settings->max_iterations) return CCM_ITERATION_LIMIT;
+        if (!(decrement < UNBOUNDED) || path->iterations >= settings->max_iterations) return CCM_ITERATION_LIMIT;
         previous = decrement;
-        at_saddle = !w->convex && decrement < 1e-8;
+        at_saddle = !w->convex && decrement < BY_PRECISION(1e-8, 1e-4);
         if (at_saddle) nudge(w, path->energy, step);
         else newton_step(w, step);
         /* Where the energy is concave, steps fall short, so they grow for as long as they succeed. */
-        for (length = w->convex || at_saddle ? 1 : boost;; length *= 0.4) {
+        for (length = w->convex || at_saddle ? 1 : boost;; length *= R(0.4)) {
             /* A change too small to see in the energy is taken on trust. */
-            const real allowed = at_saddle ? 0.01 : decrement < 1e-9 ? 1e-9 : -0.1 * length * decrement;
+            const real allowed = at_saddle ? R(0.01) : decrement < unseen ? unseen : R(-0.1) * length * decrement;
             EACH(c, CCM_UNKNOWNS) trial[c] = w->shape[c] + length * step[c];
             energy = path_energy(w, trial);
             path->iterations++;
             if (energy <= path->energy * (1 + allowed)) break;
-            w->blocked += !(energy < HUGE_VAL);
+            w->blocked += !(energy < UNBOUNDED);
             if (w->blocked >= MAX_BLOCKED || path->iterations >= settings->max_iterations) return give_up(w, path);
         }
         EACH(c, CCM_UNKNOWNS) w->shape[c] = trial[c];
@@ -82,10 +84,11 @@ static int set_ends(ccm_workspace *w, const real *start, const real *end, const 
         w->ends[1][i] = to;
     }
     /* The square of a smaller distance would soon underflow. */
-    EACH(i, CCM_STATES) w->offset[i] = distance < 1e-100 ? 0 : end[state_order[i]] - start[state_order[i]];
+    EACH(i, CCM_STATES)
+        w->offset[i] = distance < BY_PRECISION(1e-100, 1e-12) ? 0 : end[state_order[i]] - start[state_order[i]];
     EACH(v, CCM_VARIABLES) w->origin[v] = v < CCM_CURVED ? start[variable_index[v]] : theta[variable_index[v]];
     w->reach = 1;
-    return w->warm && moved < 0.25 * distance;
+    return w->warm && moved < R(0.25) * distance;
 }
 
 /* Holds W at its value at the certified point nearest to (x, theta). */
@@ -99,7 +102,7 @@ static void freeze_metric(ccm_workspace *w, const real *x, const real *theta)
     w->reach = 0;
 }
 
-static inline int has_range(int i) { return state_limit[i][0] > -HUGE_VAL || state_limit[i][1] < HUGE_VAL; }
+static inline int has_range(int i) { return state_limit[i][0] > -UNBOUNDED || state_limit[i][1] < UNBOUNDED; }
 
 /* Row i of w->point becomes state i at the nodes. */
 static inline void trace_state(ccm_workspace *w, const real *start, int ordered)
@@ -147,18 +150,18 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
     if (warm) {
         EACH(c, CCM_UNKNOWNS) w->shape[c] += w->trend[c];
         path->energy = path_energy(w, w->shape);
-        warm = path->energy < HUGE_VAL;
+        warm = path->energy < UNBOUNDED;
     }
     if (!warm) {
         memset(w->shape, 0, sizeof w->shape);
         w->factored = w->convex = w->blocked = 0;
         path->energy = path_energy(w, w->shape);
     }
-    w->warm = path->energy < HUGE_VAL;
+    w->warm = path->energy < UNBOUNDED;
     if (!w->warm) {
         freeze_metric(w, end, theta);
         path->energy = path_energy(w, w->shape);
-        path->status = path->energy < HUGE_VAL ? CCM_INDEFINITE : CCM_NOT_FINITE;
+        path->status = path->energy < UNBOUNDED ? CCM_INDEFINITE : CCM_NOT_FINITE;
         if (path->status == CCM_NOT_FINITE) return;
     }
     if (CCM_UNKNOWNS > 0 && w->warm && path->energy > 0) path->status = minimise(w, settings, path);
@@ -170,7 +173,7 @@ static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const
     }
     w->steady = warm && !path->status;
     read_path(w, start, path);
-    path->error = !w->warm ? HUGE_VAL : CCM_CURVED > 0 && path->energy > 0 ? path_error(w, path->p0) / path->energy : 0;
+    path->error = !w->warm ? UNBOUNDED : CCM_CURVED > 0 && path->energy > 0 ? path_error(w, path->p0) / path->energy : 0;
     if (!(path->status & (CCM_INDEFINITE | CCM_ITERATION_LIMIT)) && !(path->error <= settings->tolerance))
         path->status |= CCM_INACCURATE;
 }

@@ -47,7 +47,7 @@ static real longest_side(const real *direction)
 static real energy_from(control_step *s, const seat *one)
 {
     solve_geodesic(s->w, s->settings, one->goal.x, s->x, s->theta, &s->path);
-    return s->path.status & (CCM_INDEFINITE | CCM_NOT_FINITE) ? HUGE_VAL : s->path.energy;
+    return s->path.status & (CCM_INDEFINITE | CCM_NOT_FINITE) ? UNBOUNDED : s->path.energy;
 }
 
 /* When the last geodesic's start moves by a * direction, its energy is about E - 2 a p0'direction + a^2 times this. */
@@ -74,7 +74,7 @@ static int first_seat(control_step *s, const seat *asked, seat *one)
     FOR(attempt, 8) {
         const real energy = energy_from(s, one);
         real direction[POINT] = {0}, length;
-        if (!(AIM * one->safe < energy && energy < HUGE_VAL)) break;
+        if (!(AIM * one->safe < energy && energy < UNBOUNDED)) break;
         FOR(k, CCM_STATES) direction[k] = equilibrium_mobility[k] * equilibrium_mobility[k] * s->path.p0[k];
         seat_near(s, one->goal.x, one->goal.u, R(0.1) * sqrt(energy) / longest_side(direction), direction, &other);
         seat_gap(one, &other, direction);
@@ -93,7 +93,7 @@ static void advance_seat(control_step *s, const seat *asked, real radius, seat *
     real direction[POINT], share, slope, curvature, length, needed;
     seat trial = *asked;
     int blocked = 0;
-    if (!(energy < HUGE_VAL)) return;
+    if (!(energy < UNBOUNDED)) return;
     seat_gap(one, asked, direction);
     /* A longer move would take some state further from x than any funnel reaches. */
     share = smaller(2 * sqrt(larger(one->safe, energy)) / longest_side(direction), 1);

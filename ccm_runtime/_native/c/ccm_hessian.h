@@ -91,7 +91,7 @@ static int factor_hessian(ccm_workspace *w)
 /* Far from a minimum the Hessian may be indefinite; then less of W's curvature is used. */
 static void renew_hessian(ccm_workspace *w)
 {
-    static const real shares[] = {1, 0.7, 0};
+    static const real shares[] = {1, R(0.7), 0};
     path_pulls(w);
     path_coupling(w);
     FOR(attempt, 3) {
@@ -106,7 +106,7 @@ static void renew_hessian(ccm_workspace *w)
 static real newton_decrement(const ccm_workspace *w, real *RESTRICT half)
 {
     real decrement = 0;
-    if (!w->factored) return HUGE_VAL;
+    if (!w->factored) return UNBOUNDED;
     FOR(k, CCM_CURVED) project(w->momentum[k], w->force[k], half + k * CCM_SHAPES);
     EACH(k, CCM_UNKNOWNS) {
         const real scaled = half[k] * w->hessian[k][k];

@@ -5,7 +5,7 @@
 #if CCM_HAS_IDENTIFY
 enum { RESIDUAL = CCM_PARAMETERS, BOUND, READING };
 enum { IDLE, RUNNING, FAILED };
-#define ROUNDING (64 * R(2.220446049250313e-16))
+#define ROUNDING (64 * EPSILON)
 #define MASS(k) rows[READING + (k)]
 #define WOBBLE(k) rows[READING + CCM_STATES + (k)]
 
@@ -54,7 +54,7 @@ static int enclose_period(const control_step *s, real (*share)[CCM_STATES])
     EACH(k, CCM_STATES) {
         rows[BOUND][k] += ROUNDING * fabs(rows[RESIDUAL][k]);
         EACH(i, CCM_PARAMETERS) {
-            rows[BOUND][k] += ROUNDING * fabs(middle[i] * rows[i][k]);
+            rows[BOUND][k] += ROUNDING * (fabs(middle[i]) + (CCM_SINGLE ? half[i] : 0)) * fabs(rows[i][k]);
             rows[RESIDUAL][k] -= middle[i] * rows[i][k];
         }
         share[READING][k] = noise[k];

@@ -1,20 +1,11 @@
-/* Arithmetic on several nodes at once where the processor can, and on plain doubles elsewhere. */
+/* Arithmetic on several nodes at once where the processor can, and on plain numbers elsewhere. */
 #include <math.h>
 #include <string.h>
 
 #include "ccm_controller.h"
-
-#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
-#error "-ffast-math and -ffinite-math-only remove the checks that keep NaN out of the input"
-#endif
-
-typedef ccm_real real;
-#define R(number) ((real)(number))
-
-typedef char double_must_have_64_bits[sizeof(double) == 8 ? 1 : -1];
-
+#include "ccm_real.h"
 #define DIVIDES(lanes) (CCM_COLUMNS % (lanes) == 0 && CCM_SHAPES % (lanes) == 0)
-#if !defined(__GNUC__) || defined(CCM_NO_VECTORS)
+#if !defined(__GNUC__) || defined(CCM_NO_VECTORS) || CCM_SINGLE
 #define LANES 1
 #elif defined(__AVX512F__) && DIVIDES(8)
 #define LANES 8
@@ -31,7 +22,7 @@ typedef double pack __attribute__((vector_size(8 * LANES), aligned(8), may_alias
 typedef long long mask __attribute__((vector_size(8 * LANES)));
 #define LANE(value, index) ((value)[index])
 #else
-typedef double pack;
+typedef real pack;
 typedef int mask;
 #define LANE(value, index) (value)
 #endif

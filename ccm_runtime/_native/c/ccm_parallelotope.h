@@ -13,6 +13,8 @@ static void tighten(parallelotope *set, const real *slope, real reach, real low,
     EACH(j, CCM_PARAMETERS) if (slope[j] != 0) {
         const real least = larger(-1, 1 - (reach - low) / fabs(slope[j]));
         const real most = smaller(1, (reach + high) / fabs(slope[j]) - 1);
+        /* Each move rounds the middle, so in single precision a tiny gain could cost more than it is worth. */
+        if (CCM_SINGLE && most - least > R(1.99)) continue;
         EACH(i, CCM_PARAMETERS) {
             set->middle[i] += (slope[j] > 0 ? least + most : -least - most) / 2 * set->edge[j][i];
             set->edge[j][i] *= (most - least) / 2;
@@ -25,7 +27,7 @@ static void exchange(parallelotope *set, const real *slope, real low, real high)
 {
     int widest = 0;
     EACH(j, CCM_PARAMETERS) if (fabs(slope[j]) > fabs(slope[widest])) widest = j;
-    if (fabs(slope[widest]) > (high - low) / 2) EACH(i, CCM_PARAMETERS) {
+    if (fabs(slope[widest]) > (high - low) / BY_PRECISION(2, 1.99)) EACH(i, CCM_PARAMETERS) {
         const real across = set->edge[widest][i] / slope[widest];
         set->middle[i] += across * (high + low) / 2;
         EACH(j, CCM_PARAMETERS) set->edge[j][i] -= slope[j] * across;

@@ -9,7 +9,7 @@ static void measure(control_step *s)
     if (outside(s->theta, parameter_limit, CCM_PARAMETERS)) s->status |= CCM_ESTIMATE_OUTSIDE;
     if (s->state->gain_scale < R(1e-2)) s->status |= CCM_GAIN_COLLAPSED;
     EACH(k, CCM_STATES) s->out->x_d[k] = s->goal.x[k];
-    s->out->safe_energy = HUGE_VAL;
+    s->out->safe_energy = UNBOUNDED;
 #if CCM_HAS_FUNNEL
     s->out->safe_energy = safe_energy(s->goal.x, s->goal.u);
     /* A start on the funnel's edge is inside it, up to the geodesic's error. */

@@ -6,16 +6,16 @@
 
 #include "ccm_example.h"
 
-static void print(const double *values, int count)
+static void print(const ccm_real *values, int count)
 {
-    for (int i = 0; i < count; i++) printf(",%.17g", values[i]);
+    for (int i = 0; i < count; i++) printf(",%.*g", CCM_SINGLE ? 9 : 17, (double)values[i]);
 }
 
 int main(void)
 {
     static ccm_controller controller;
-    double x[CCM_STATES], u[CCM_SLOTS(CCM_INPUTS)] = {0};
-    const double calm[CCM_SLOTS(CCM_DISTURBANCES)] = {0};
+    ccm_real x[CCM_STATES], u[CCM_SLOTS(CCM_INPUTS)] = {0};
+    const ccm_real calm[CCM_SLOTS(CCM_DISTURBANCES)] = {0};
     int flags = CCM_OK;
 
     ccm_init(&controller);
@@ -25,7 +25,7 @@ int main(void)
         const ccm_state before = controller.state;
         flags |= ccm_step(&controller, x, example_dt, NULL, u);
         if (step % example_print_every == 0 || step == example_steps) {
-            printf("%.12g", before.time);
+            printf("%.*g", CCM_SINGLE ? 7 : 12, (double)before.time);
             print(x, CCM_STATES);
             print(u, CCM_INPUTS);
             print(before.estimates, CCM_PARAMETERS);
