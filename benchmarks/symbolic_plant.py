@@ -49,10 +49,12 @@ def symbolic_plant(problem: dict[str, Any]) -> SymbolicPlant:
         groups.append([names.setdefault(name, sp.Symbol(name, real=True)) for name in section])
         if isinstance(section, dict):
             ranges |= {names[name]: (float(parse(e[0])), float(parse(e[1]))) for name, e in section.items() if e}
+    limits = {names[name]: tuple(float(parse(end)) for end in ends) for name, ends in problem.get("limits", {}).items()}
+    ranges = limits | ranges
     ranges |= {names[name]: (-3.2, 3.2) for name in problem.get("angles", ()) if names[name] not in ranges}
     rates = {name: names.setdefault(f"rate_of_{name}", sp.Symbol(f"{name}'", real=True)) for name in problem["states"]}
     for name, value in problem.get("definitions", {}).items():
         names[name] = parse(value)
     rows = [rates[name] - parse(value) for name, value in problem.get("dynamics", {}).items()]
     rows += [parse(left) - parse(right) for left, right in (text.split(" = ") for text in problem.get("equations", ()))]
-    return SymbolicPlant(*groups, ranges, list(rates.values()), sp.Matrix(rows), problem["metric"])
+    return SymbolicPlant(*groups, ranges, list(rates.values()), sp.Matrix(rows), problem.get("metric", {}))

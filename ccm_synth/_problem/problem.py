@@ -13,7 +13,7 @@ import numpy as np
 import yaml
 
 from ccm_runtime._artifact.model import Cost, Lumping, Model, Region
-from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings
+from ccm_runtime._artifact.settings import ControllerSettings, Names, SimulationSettings, declared
 from ccm_runtime._base.document import Source, read_yaml
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.text import read_text
@@ -69,6 +69,7 @@ class Problem:
     _limits: Array | None = None
     _cost: Cost | None = None
     _lumping: Lumping | None = None
+    _has_gain: bool = False
 
     @classmethod
     def from_file(cls, path: str | os.PathLike[str]) -> Problem:
@@ -136,6 +137,7 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         limits,
         cost,
         estimates.lumping,
+        "gain" in fields.block(top.get("controller", ""), list(declared(ControllerSettings)), "controller"),
     )
 
 
