@@ -35,6 +35,8 @@ class GridSearch:
     def __init__(self, program: Program, solvers: Solvers, progress: Progress) -> None:
         self.program, self._solvers, self._progress = program, solvers, progress
         self._points = [np.zeros((0, len(sampled.source.names))) for sampled in program.inequalities]
+        # For each inequality, points where the proof found a dip that the scan had missed.
+        self._hints: dict[int, Array] = {}
         self._optima: dict[Goal, float] = {}
         for k, sampled in enumerate(program.inequalities):
             self._add(k, _first_points(sampled, program.family.form.degree))
@@ -89,10 +91,12 @@ class GridSearch:
                 level *= 1 + slack / 2
             if self.refine(inside, values).passed:
                 yield values
+                # The proof failed, and its hint leads to the bottom of that dip.
+                self.refine(inside, values)
 
     def refine(self, goal: Goal, values: Array) -> Scan:
         """Scan a solution, and add the points where it is weakest."""
-        scan = self.program.scan(goal, values)
+        scan = self.program.scan(goal, values, self._hints)
         for k, (points, margins) in scan.weakest.items():
             self._add(k, points[margins < _NEARLY_FAILING])
         count = sum(map(len, self._points))
@@ -104,7 +108,9 @@ class GridSearch:
         """Add a point at which the proof failed."""
         for k, sampled in enumerate(self.program.inequalities):
             if sampled.name == condition:
-                self._add(k, _thinned(sampled.near(place), 64))
+                near = _thinned(sampled.near(place), 64)
+                self._hints[k] = np.vstack([near, self._hints.get(k, near[:0])])[:64]
+                self._add(k, near)
 
     def _check_cubes(self, goal: Goal) -> None:
         """Where the corners can be listed, go back to them unless the weakest few cost nearly as much as all do."""
@@ -140,7 +146,7 @@ class GridSearch:
                 sampled = program.inequalities[k]
                 blocks.append(Blocks(sampled.size, program.linear_map(k, goal, sampled.monomials(self._points[k]))))
         blocks = [Blocks(each.size, _padded(each.table, width)) for each in blocks]
-        solution = self._solvers.minimize(_padded(cost, width)[1:], blocks, rough=rough)
+        solution = self._solvers.minimize(_padded(cost, width)[1:], blocks, rough=rough, inside=goal.margin > 0)
         return program.unscaled(goal, np.append(1, solution[: len(cost) - 1]))
 
     def _all_corners(self, k: int, goal: Goal) -> Blocks | None:

@@ -6,16 +6,17 @@ solves one dense system in the unknowns alone. General solvers factor a sparse s
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ccm_runtime._base.numbers import Array
 
 from .cones import Blocks, Cone
+from .schur import whitening
 
 _MAX_ITERATIONS = 80
+_PATIENCE = 8
 _STEP = 0.95
 # A program is infeasible once any solution is shown to be this large; the unknowns are scaled to about 1.
 _FAR = 1e8
@@ -32,18 +33,24 @@ class _Step(NamedTuple):
 
 
 def minimize(
-    cost: Array, blocks: Sequence[Blocks], tolerance: float, each_step: Callable[[], None]
+    cost: Array, blocks: Sequence[Blocks], tolerance: float, each_step: Callable[[], None], *, inside: bool = False
 ) -> tuple[str, Array | None]:
-    """The status, and the minimiser if there is one. `tolerance` is the relative error allowed in the cost."""
+    """The status, and the minimiser if there is one. `tolerance` is the relative error allowed in the cost.
+
+    With `inside`, it goes on until the matrices are truly definite, if they can be at the optimum.
+    """
     state = _Embedding(cost, blocks)
-    least, best = np.inf, None
+    least, best, farthest, idle = np.inf, None, 0.0, 0
     with np.errstate(all="ignore"):
         for _ in range(_MAX_ITERATIONS):
             each_step()
             state.measure()
-            if state.error < least:
+            idle = 0 if state.error < 0.9 * least or state.distance > 1.02 * farthest else idle + 1
+            farthest = max(farthest, state.distance)
+            if state.error < max(least, tolerance):
                 least, best = state.error, state.unknowns[1:] / state.unknowns[0]
-            if least < tolerance or state.distance > _FAR:
+            done = state.error < tolerance and (not inside or state.error < tolerance * 1e-4 or state.is_inside())
+            if done or state.distance > _FAR or idle == _PATIENCE:
                 break
             try:
                 state.step()
@@ -77,11 +84,18 @@ class _Embedding:
         self._value, pull = self._apply(self.unknowns), self._adjoint(self._center)
         self._dual_residual = pull[1:] - self._cost * tau
         self.distance = -pull[0] / np.linalg.norm(pull[1:])
-        primal, dual = self._cost @ x / tau, -pull[0] / tau
-        gap = max(self._center @ self._center / tau**2, abs(primal - dual))
-        unsure = np.abs(self._dual_residual) @ np.maximum(np.abs(x) / tau, 1) / tau
+        if self._left == 1:
+            self._first_residual = np.abs(self._dual_residual)
+        # Where W is ill-conditioned, rounding leaves far more of this residual than the cost ever feels.
+        residual = np.maximum(self._left * self._first_residual, np.abs(self._dual_residual) / 1000)
+        unsure = residual @ np.maximum(np.abs(x) / tau, 1) / 10
+        gap = max(self._center @ self._center / tau + self._kappa, unsure)
         floor = 1e-2 * np.abs(self._cost).max() or self._order
-        self.error = max(max(gap, unsure / 10) / max(abs(primal), floor), 100 * self._left / tau)
+        self.error = max(gap / max(abs(self._cost @ x), floor * tau), 100 * self._left / tau)
+
+    def is_inside(self) -> bool:
+        parts = zip(self._cones, np.split(self._value - self._center, self._splits), strict=True)
+        return all(cone.steepest(residual) < 1 for cone, residual in parts if cone.diagonal.shape[1] > 1)
 
     def step(self) -> None:
         tau, kappa, center = self.unknowns[0], self._kappa, self._center
@@ -110,10 +124,7 @@ class _Embedding:
         τ moves along with the present x. That puts F(1, x/τ) in the place of the constant term, which is far larger.
         """
         tau, kappa, cost = self.unknowns[0], self._kappa, self._cost
-        schur = np.zeros((len(self.unknowns),) * 2)
-        for cone in self._cones:
-            schur[np.ix_(cone.used, cone.used)] += cone.matrix.T @ cone.matrix
-        root = _inverse_root(schur[1:, 1:])
+        root = whitening(self._cones, len(self.unknowns))
         constant, residual = self._value / tau, self._value - self._center
         pull = self._adjoint(constant)[1:]
         per_tau = root.T @ (root @ (pull + cost))
@@ -148,28 +159,3 @@ class _Embedding:
         for cone, part in zip(self._cones, np.split(packed, self._splits), strict=True):
             result[cone.used] += part @ cone.matrix
         return result
-
-
-def _inverse_root(matrix: Array) -> Array:
-    """R with RᵀR ≈ matrix⁻¹. A small shift holds still the unknowns that no block determines."""
-    scale = 1 / np.sqrt(np.where(np.diagonal(matrix) > 0, np.diagonal(matrix), 1))
-    balanced = matrix * scale * scale[:, None]
-    for shift in (1e-14, 1e-12, 1e-9):
-        try:
-            return _lower_inverse(np.linalg.cholesky(balanced + shift * np.eye(len(matrix)))) * scale
-        except np.linalg.LinAlgError:
-            continue
-    raise np.linalg.LinAlgError
-
-
-def _lower_inverse(lower: NDArray[Any]) -> NDArray[Any]:
-    """By halves, since NumPy has no triangular solver and SciPy takes longer to import than most programs to solve."""
-    if len(lower) <= 48:
-        return np.linalg.inv(lower)
-    half, result = len(lower) // 2, np.zeros_like(lower)
-    result[:half, :half], result[half:, half:] = (
-        _lower_inverse(lower[:half, :half]),
-        _lower_inverse(lower[half:, half:]),
-    )
-    result[half:, :half] = -result[half:, half:] @ lower[half:, :half] @ result[:half, :half]
-    return result

@@ -87,9 +87,9 @@ class Program:
         values[columns] = np.where(noise, 0, solution) * self._sizes[columns]
         return values
 
-    def scan(self, goal: Goal, values: Array) -> Scan:
+    def scan(self, goal: Goal, values: Array, hints: dict[int, Array]) -> Scan:
         weakest = {
-            k: self.inequalities[k].weakest(values, self._most_new_points(k), mirrored=self.mirrors[k].mirrored)
+            k: self.inequalities[k].weakest(values, self._most_new_points(k), hints.get(k), self.mirrors[k].mirrored)
             for k in self.active(goal)
         }
         failing = [

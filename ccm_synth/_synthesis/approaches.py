@@ -1,6 +1,8 @@
 """The automatic choices, in order: strong conditions, weak ones, and weak ones with ranges for the inputs."""
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 from ccm_runtime._artifact.record import Record
 
@@ -8,6 +10,7 @@ from .._base.errors import PlantError
 from .._proof.claims import ProofFailure
 from .._search.family import Family, Form
 from .._search.forms import CHEAP_DEGREE
+from .._search.objectives.condition_number import LeastCondition
 from .._search.solvers import Infeasible
 from .diagnosis import diagnose
 from .driver import Driver
@@ -17,6 +20,8 @@ from .rate import OverCap, fastest
 
 # Shares of a generous range for the inputs, and whether each is worth more than a cheap degree.
 _INPUT_SHARES = ((1.0, False), (0.4, True), (0.15, False), (0.05, False))
+# Strong conditions are given up if they cost this factor in the condition number.
+_MUCH_WORSE = 1000
 
 
 def search(driver: Driver, maximize_rate: bool) -> Record:
@@ -50,18 +55,36 @@ def _lowest(driver: Driver, ladder: list[Form]) -> Record:
 
 def _approaches(driver: Driver) -> Iterator[tuple[Driver, list[Form]]]:
     if driver.allows_strong:
-        yield from ((driver, ladder) for ladder in driver.ladders(strong=True))
+        strong = _with_ceiling(driver)
+        yield from ((strong, ladder) for ladder in strong.ladders(strong=True))
     if not driver.allows_weak:
         return
     ladders = driver.ladders(strong=False)
-    yield from ((driver, ladder) for ladder in ladders)
-    if driver.problem._metric.conditions != "auto" or not (unranged := _inputs_in_the_way(driver, ladders[0])):
+    if driver.problem._metric.conditions == "weak":
+        yield from ((driver, ladder) for ladder in ladders)
         return
-    point = OperatingPoint(driver.problem)
-    for share, thorough in _INPUT_SHARES:
-        ranged = driver.on(point.with_input_ranges(unranged, driver.problem._metric.rate, share))
-        for ladder in ranged.ladders(strong=False):
-            yield ranged, [form for form in ladder if thorough or form is ladder[0] or form.degree <= CHEAP_DEGREE]
+    unranged = _inputs_in_the_way(driver, ladders[0])
+    yield from _thinned(driver, ladders, thorough=not unranged)
+    for share, thorough in _INPUT_SHARES if unranged else ():
+        ranged = driver.on(OperatingPoint(driver.problem).with_input_ranges(unranged, ladders[0][0].rate, share))
+        yield from _thinned(ranged, ranged.ladders(strong=False), thorough=thorough)
+
+
+def _with_ceiling(driver: Driver) -> Driver:
+    """Where B varies, the Killing equation may leave only metrics that are all but singular. Those do not count."""
+    if driver.allows_weak and not driver.plant.has_constant_inputs and isinstance(driver.objective, LeastCondition):
+        with suppress(Infeasible, PlantError):
+            weak = driver.start(driver.form(strong=False)).optimum(driver.objective.goal)
+            return replace(driver, objective=LeastCondition(ceiling=weak * _MUCH_WORSE))
+    return driver
+
+
+def _thinned(driver: Driver, ladders: list[list[Form]], *, thorough: bool) -> Iterator[tuple[Driver, list[Form]]]:
+    """All the cheap forms, and then perhaps the others in the fewest variables."""
+    for ladder in ladders:
+        yield driver, ladder[:1] + [form for form in ladder[1:] if form.degree <= CHEAP_DEGREE]
+    if thorough and len(ladders[0]) > 2:
+        yield driver, ladders[0][1:]
 
 
 def _inputs_in_the_way(driver: Driver, ladder: list[Form]) -> list[str]:

@@ -41,7 +41,7 @@ class Driver:
     progress: Progress
     # Under a time limit, the metrics proved so far. Each is better than the one before.
     secured: list[Record] = field(default_factory=list)
-    _refuted: dict[tuple[object, ...], Infeasible] = field(default_factory=dict)
+    _refuted: dict[tuple[object, ...], str] = field(default_factory=dict)
 
     def on(self, problem: Problem) -> "Driver":
         with self.progress.stage("set-up"):
@@ -97,14 +97,7 @@ class Driver:
 
     def start(self, form: Form) -> GridSearch:
         """A coarse grid on which the form is feasible; raises Infeasible if there is none."""
-        kinds = tuple(role.kind for role in form.roles)
-        key = (kinds, tuple(form.variables), form.degree, form.rate, form.strong, form.with_rho, id(form.objective))
-        if key not in self._refuted:
-            try:
-                return form.objective.best(form, self._start, _score)
-            except Infeasible as error:
-                self._refuted[key] = Infeasible(str(error))
-        raise self._refuted[key]
+        return form.objective.best(form, self._start, _score)
 
     def is_feasible(self, form: Form) -> bool:
         try:
@@ -152,9 +145,19 @@ class Driver:
             for state, entry in ((state, family.dual[i][i]) for i, state in enumerate(self.plant.states)):
                 if entry == 0:
                     raise Infeasible(f"the exact conditions force W's diagonal entry for {state} to 0")
+        # The equalities often leave a higher degree with the very same members.
+        kinds = tuple(role.kind for role in form.roles)
+        key = (str(family.dual), kinds, form.rate, form.strong, form.with_rho, form.objective.designs and form.degree)
+        if key in self._refuted:
+            raise Infeasible(self._refuted[key])
+        with self.progress.stage("set-up"):
             grid = GridSearch(Program(family), self.solvers, self.progress)
-        if not form.only_rho:
-            grid.optimum(form.objective.goal)
+        try:
+            if not form.only_rho:
+                grid.optimum(form.objective.goal)
+        except Infeasible as error:
+            self._refuted[key] = str(error)
+            raise
         return grid
 
 

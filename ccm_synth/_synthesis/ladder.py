@@ -7,6 +7,7 @@ from dataclasses import replace
 from .._base.errors import PlantError
 from .._search.family import Form
 from .._search.forms import CHEAP_DEGREE
+from .._search.goal import UPPER
 from .._search.grid import GridSearch
 from .._search.solvers import Infeasible
 from .driver import Driver
@@ -16,7 +17,7 @@ _WORTHWHILE = 0.02
 _MOST_OPTIONAL_UNKNOWNS = 500
 _TOP_OPTIONAL_DEGREE = 4
 # Weak conditions have more variables, so each degree costs the proof much more.
-_WORTHWHILE_AS_FALLBACK = 0.25
+_WORTHWHILE_AS_FALLBACK = 0.85
 # A degree with more unknowns is tried only after a near miss: the one below it met this share of the rate.
 _MOST_SPECULATIVE_UNKNOWNS = 700
 _NEAR_MISS = 0.7
@@ -27,7 +28,7 @@ def feasible(driver: Driver, ladder: Sequence[Form]) -> Iterator[GridSearch]:
     best: GridSearch | None = None
     reason = None
     for below, form in zip([None, *ladder], ladder, strict=False):
-        if best and not _is_optional(driver, form):
+        if best and not _is_optional(driver, form, best):
             yield best
             best = None
         elif reason and below and not _has_hope(driver, form, below):
@@ -61,7 +62,10 @@ def _worthwhile(driver: Driver, form: Form) -> float:
     return _WORTHWHILE_AS_FALLBACK if driver.is_fallback(form) else _WORTHWHILE
 
 
-def _is_optional(driver: Driver, form: Form) -> bool:
+def _is_optional(driver: Driver, form: Form, best: GridSearch) -> bool:
+    goal = form.objective.goal
+    if goal.objective == UPPER and best.optimum(goal) * (1 - _worthwhile(driver, form)) < 1:
+        return False
     top = CHEAP_DEGREE if driver.is_fallback(form) else _TOP_OPTIONAL_DEGREE
     return form.degree <= top and form.unknowns(len(driver.plant.states)) <= _MOST_OPTIONAL_UNKNOWNS
 

@@ -14,12 +14,15 @@ from ..goal import CAP_ALLOWANCE, LOWER, ONE, SCORE, UPPER, Goal
 from ..scaling import balanced_spreads, typical_values
 
 
+@dataclass(frozen=True)
 class LeastCondition(Objective):
-    """w_hi, with w_lo = 1."""
+    """w_hi, with w_lo = 1. Above the `ceiling`, a solution counts as none."""
+
+    ceiling: float | None = None
 
     @property
     def goal(self) -> Goal:
-        return Goal(UPPER)
+        return Goal(UPPER, caps=((UPPER, self.ceiling, ONE),) if self.ceiling else ())
 
     def pose(self, family: Family) -> Posed:
         return Posed([] if family.form.given else _contracting(family, ONE))
