@@ -44,11 +44,8 @@ class Inequality:
 
 
 def equalities(plant: ExactPlant, roles: Sequence[Role], dual: Matrix, *, strong: bool) -> list[Equality]:
-    result = [
-        Equality(KILLING.of(name), _flat(lie_derivative(plant, dual, column)))
-        for name, column in zip(plant.inputs, plant.input_columns, strict=True)
-        if strong
-    ]
+    columns = zip(plant.inputs, plant.input_columns, strict=True) if strong else ()
+    result = [Equality(KILLING.of(name), _flat(lie_derivative(plant, dual, column))) for name, column in columns]
     extended = [(name, role) for name, role in zip(plant.parameters, roles, strict=True) if role.kind == "extended"]
     return result + [extended_identity(plant, dual, name, role) for name, role in extended]
 
