@@ -12,6 +12,8 @@ class Name:
     strict: bool = field(default=False, compare=False)
     # The state, input or parameter that it is about.
     subject: str = ""
+    # Whether a mirror image of the plant may turn it into another condition, as it swaps a left and a right rotor.
+    has_twin: bool = field(default=False, compare=False)
 
     def of(self, subject: str) -> "Name":
         return replace(self, subject=subject)

@@ -45,6 +45,8 @@ class Objective(ABC):
     advice: Sequence[str] = ()
     # Whether it designs a gain, under which every parameter counts as unmatched.
     designs = False
+    # How much work an unknown of W brings with it, and whether the problem leaves the rate to the objective.
+    effort, chooses_rate = 1.0, False
 
     @property
     @abstractmethod

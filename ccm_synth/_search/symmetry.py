@@ -54,7 +54,8 @@ def find_symmetries(inequalities: Sequence[Sampled], unknowns: int) -> tuple[NDA
     unknown_bits = [0] + [1 << next(bits) for _ in range(unknowns - 1)]
     equations: set[int] = set()
     for sampled, layout in zip(inequalities, layouts, strict=True):
-        equations |= _equations(sampled, *layout, unknown_bits)
+        if not sampled.name.has_twin:
+            equations |= _equations(sampled, *layout, unknown_bits)
     solved = _echelon(equations)
     symmetries = [
         reduce(xor, (pivot for pivot, row in solved.items() if row >> free & 1), 1 << free)
@@ -62,7 +63,10 @@ def find_symmetries(inequalities: Sequence[Sampled], unknowns: int) -> tuple[NDA
         if 1 << free not in solved
     ]
     flipped = reduce(lambda a, b: a | b, symmetries, 0)
-    mirrors = [_restricted(symmetries, *layout) for layout in layouts]
+    mirrors = [
+        _restricted([] if each.name.has_twin else symmetries, *layout)
+        for each, layout in zip(inequalities, layouts, strict=True)
+    ]
     return np.array([not bit & flipped for bit in unknown_bits]), mirrors
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from ccm_runtime._artifact.model import Cost
 from ccm_runtime._base.numbers import Array
+from ccm_runtime._symbolic.calculus import is_affine
 
 from ..._algebra.matrices import Matrix, inner_products, transpose
 from ..._base.errors import PlantError
@@ -21,13 +22,14 @@ from .linear_guess import natural_rate, regulator, scales, within_room
 
 # The weight, beside the largest, that brings in a mode which Q does not see. An LQR would let it drift.
 _LEAST_WEIGHT = 1e-4
+# The share of the starts that fill the region's box. The rest keep every direction in the objective.
+_IN_BOX = 0.9
 
 
 class LeastCost(Design):
     """The mean of E(0) over starts near the reference, as a multiple of what the linearised plant's LQR costs."""
 
     advice = ("a lower rate, or none",)
-    chooses_rate = True
 
     def __init__(self, problem: Problem, plant: ExactPlant, cost: Cost) -> None:
         super().__init__(problem, plant)
@@ -36,6 +38,10 @@ class LeastCost(Design):
                 "this law needs a rate; add `metric.rate`, or leave the law to the design", "controller", "law"
             )
         self._cost = self._searched = cost
+        self.chooses_rate = not problem._metric.rate
+        # Where the optimum is the LQR itself, it costs nothing to come close.
+        self._is_linear = is_affine(plant.model.field, list(plant.box))
+        self.slack = 0.001 if self._is_linear else 0.02
         states, inputs = scales(self.at, natural_rate(self.at))
         guess = regulator(self.at, cost.Q, cost.R, 0.0, states)
         if guess is None:
@@ -46,28 +52,40 @@ class LeastCost(Design):
         self.guess = (guess if is_fast_enough else faster) or within_room(self.at, 0.0, states, inputs)
 
     def first_rate(self, asked: float) -> float:
-        return asked or 1e-4 * self.guess.slowest
+        return asked or float(f"{self.guess.slowest / 2:.2g}")
 
     def design(self, family: Family, near: Matrix) -> Posed:
         plant, ring, dual = self.plant, self.plant.ring, family.dual
         inverse = [[ring.constant(-entry) for entry in row] for row in np.linalg.inv(self._cost.R).tolist()]
         gain = inner_products(ring, inverse, transpose(plant.input_columns))
         inequalities = self._mean_cost(family, near)
-        if self.problem._metric.rate:
+        if not self.chooses_rate:
             inequalities.append(design_conditions.designed(plant, dual, gain, family.form.rate))
         inequalities.append(design_conditions.guaranteed_cost(plant, dual, gain, self._searched, self.guess.slowest))
         return Posed(inequalities, gain)
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
         typical_rate = None if family.form.with_rho else self.guess.slowest
-        return replace(super().claims(family, values), cost=self._cost, typical_rate=typical_rate)
+        rate = family.form.rate * (1e-6 if self.chooses_rate else 1)
+        return replace(super().claims(family, values), rate=rate, cost=self._cost, typical_rate=typical_rate)
+
+    def _starts(self) -> Array:
+        """Their covariance, for an LQR's cost of 1 a state. A state without a range costs what the others do."""
+        guess, squares = self.guess, self.at.state_room**2
+        # Rounding noise would hide the plant's symmetries from the search.
+        level_sets = np.where(np.abs(guess.dual) > 1e-9 * np.outer(guess.spreads, guess.spreads), guess.dual, 0)
+        if self._is_linear or np.isinf(squares).all():
+            return level_sets
+        weights = np.diag(np.linalg.inv(guess.dual))
+        shares = np.nan_to_num(squares * weights / (squares * weights)[np.isfinite(squares)].mean(), posinf=1)
+        return np.asarray(_IN_BOX * np.diag(shares / weights) + (1 - _IN_BOX) * level_sets)
 
     def _mean_cost(self, family: Family, near: Matrix) -> list[Inequality]:
-        """SCORE ≥ tr Z and Z ⪰ Lᵀ M L, where the starts' covariance L Lᵀ has the shape of the LQR's level sets."""
+        """n SCORE ≥ tr Z and Z ⪰ Lᵀ M L, where L Lᵀ is the covariance of the starts."""
         ring, guess, size = self.plant.ring, self.guess, len(near)
-        # Rounding noise would hide the plant's symmetries from the search.
-        starts = np.where(np.abs(guess.dual) > 1e-9 * np.outer(guess.spreads, guess.spreads), guess.dual, 0)
-        factor = [[ring.constant(entry) for entry in column] for column in np.linalg.cholesky(starts).T.tolist()]
+        factor = [
+            [ring.constant(entry) for entry in column] for column in np.linalg.cholesky(self._starts()).T.tolist()
+        ]
 
         def excess(spreads: Array) -> float:
             return float(np.mean((guess.spreads / spreads) ** 2))

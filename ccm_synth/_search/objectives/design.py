@@ -3,7 +3,8 @@
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import cached_property, reduce
+from itertools import combinations
 
 import numpy as np
 
@@ -35,8 +36,7 @@ _INNER = 0.5 / 3**0.5
 
 class Design(Objective):
     designs = True
-    slack = 0.005
-    chooses_rate = False
+    slack, effort = 0.005, 2.0
     # What W would be for the linearised plant.
     guess: Regulator
 
@@ -77,7 +77,11 @@ class Design(Objective):
             family.fixed(family.posed.gain, values),
             self.problem._metric,
         )
-        facts = {"reference": self.at.point, "tube": list(spec.tube), "free_rate": self.chooses_rate}
+        facts = {
+            "reference": self.at.point,
+            "tube": list(spec.tube),
+            "free_rate": self.chooses_rate or self.problem._cost is not None,
+        }
         return DesignClaims(**vars(plain), gain=gain, limits=self.problem._limits, facts=facts)
 
     def free_gain(self, family: Family, sizes: Array) -> Matrix:
@@ -98,18 +102,35 @@ class Design(Objective):
         def entry(size: float, state: int) -> Poly:
             return ring.total(term * family.unknown(lambda spreads: size * spreads[state]) for term in monomials)
 
-        return [[entry(size, state) for state in range(len(plant.states))] for size in sizes.tolist()]
+        rows = [[entry(size, state) for state in range(len(plant.states))] for size in sizes.tolist()]
+        for i, j in self._twins:
+            rows[i], rows[j] = (list(combination((1, [rows[i]]), (sign, [rows[j]]))[0]) for sign in (1, -1))
+        return rows
+
+    @cached_property
+    def _twins(self) -> list[tuple[int, int]]:
+        """Pairs of inputs that differ only in signs. In their sum and difference, swapping them is a sign symmetry."""
+        columns, room = self.plant.input_columns, self.at.input_room
+        pairs: list[tuple[int, int]] = []
+        for i, j in combinations(range(len(columns)), 2):
+            alike = all(a in (b, -b) for a, b in zip(columns[i], columns[j], strict=True))
+            if (
+                alike
+                and np.isclose(room[i], room[j], rtol=1e-6, atol=0)
+                and not any({i, j} & {*pair} for pair in pairs)
+            ):
+                pairs.append((i, j))
+        return pairs
 
     def within(self, dual: Matrix, gain: Matrix, states: Array, inputs: Array, share: Poly) -> list[Inequality]:
         """At E = 1, each state and input is within √share of these distances from the reference."""
-        plant = self.plant
-        return [
-            *(conditions.diagonal_bound(plant, dual, i, share * rational(room**2)) for i, room in _finite(states)),
-            *(
-                design_conditions.input_bound(plant, dual, gain, j, share * rational(room**2))
-                for j, room in _finite(inputs)
-            ),
+        result = [
+            conditions.diagonal_bound(self.plant, dual, i, share * rational(room**2)) for i, room in _finite(states)
         ]
+        for j, room in _finite(inputs):
+            bound = design_conditions.input_bound(self.plant, dual, gain, j, share * rational(room**2))
+            result.append(replace(bound, name=replace(bound.name, has_twin=any(j in pair for pair in self._twins))))
+        return result
 
     def bandwidth(self, rate: float) -> float:
         """How fast the loop may be: what the file's control period can follow, or else some way above the plant."""

@@ -10,7 +10,7 @@ from ..solvers import Infeasible
 
 _MOST_STEPS = 20
 # A gain in the score below this share is not worth another solve.
-_FLAT = 0.004
+_FLAT = 0.015
 
 
 class LineSearch(Generic[T]):

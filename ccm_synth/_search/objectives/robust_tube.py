@@ -32,7 +32,7 @@ _FITS = 0.9
 
 
 class RobustTube(Design):
-    slack = 0.01
+    slack = 0.02
     advice = ("wider limits, a smaller reserve or smaller disturbances, so that a tube fits",)
 
     def __init__(self, problem: Problem, plant: ExactPlant) -> None:
@@ -78,7 +78,7 @@ class RobustTube(Design):
             if shares.least > 1 or not widths.start([rate]):
                 raise _too_wide(shares.least)
         if widths.least < least * (1 - _PROMISING):
-            self._best = widths.descend(1.3), widths.least
+            self._best = widths.descend(1.5), widths.least
         return widths.result
 
     def decay(self, plant: ExactPlant, form: Form, dual: Matrix) -> Inequality:
