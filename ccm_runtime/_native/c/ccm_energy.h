@@ -17,11 +17,11 @@ static inline real integral(const real *values)
 }
 
 /* out[b] = int (alpha * slope of shape b + beta * shape b) */
-static inline void project(const real *alpha, const real *beta, real *out)
+SHARED void project(const real *alpha, const real *beta, real *out)
 {
     FOR_PACKS(b, CCM_SHAPES) {
         pack along = zero, across = zero;
-        EACH(j, CCM_NODES) {
+        HOT(j, CCM_NODES) {
             along += alpha[j] * GET(weighted_slope[j], b);
             across += beta[j] * GET(weighted_value[j], b);
         }
@@ -30,11 +30,11 @@ static inline void project(const real *alpha, const real *beta, real *out)
 }
 
 /* The integral from 0 to each node, plus a constant. */
-static inline void antiderivative(const real *values, real constant, real *out)
+SHARED void antiderivative(const real *values, real constant, real *out)
 {
     FOR_NODES(j) {
         pack sum[2] = {zero + constant, zero};
-        EACH(i, CCM_NODES) sum[i % 2] += values[i] * GET(node_integral[i], j);
+        HOT(i, CCM_NODES) sum[i % 2] += values[i] * GET(node_integral[i], j);
         AT(out, j) = sum[0] + sum[1];
     }
 }
@@ -55,12 +55,12 @@ static inline void waves(pack angle, pack *wave)
 static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *dual)
 {
     pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS];
-    EACH(v, CCM_VARIABLES) {
+    HOT(v, CCM_VARIABLES) {
         pack position = zero + (w->origin[v] - variable_center[v]);
         if (v < CCM_CURVED) {
             pack slope = zero + w->offset[v];
             position += w->reach * w->offset[v] * GET(node_s, j);
-            EACH(b, CCM_DEGREE - 1) {
+            HOT(b, CCM_DEGREE - 1) {
                 position += shape[v * CCM_SHAPES + b] * GET(shape_value[b], j);
                 slope += shape[v * CCM_SHAPES + b] * GET(shape_slope[b], j);
             }
@@ -69,27 +69,27 @@ static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *
         factor[v][0] = position * variable_inverse_scale[v];
         if (CCM_WAVES > 0 && variable_turns[v]) waves(position, factor[v]);
     }
-    EACH(m, CCM_MONOMIALS) {
+    HOT(m, CCM_MONOMIALS) {
         monomial[m] = m == 0 ? zero + 1 : monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
         AT(w->monomial[m], j) = monomial[m];
     }
-    EACH(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
-    EACH(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
-    EACH(e, CCM_PAIRS) AT(w->dual[e], j) = dual[e];
+    HOT(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
+    HOT(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
+    HOT(e, CCM_PAIRS) AT(w->dual[e], j) = dual[e];
 }
 
 /* Eliminate the pivots of the curved states, which leaves -A, G and S. Returns where they were positive. */
 static inline mask sweep_curved(pack *dual)
 {
     mask positive = EVERY_LANE;
-    EACH(k, CCM_CURVED) {
+    HOT(k, CCM_CURVED) {
         const pack inverse = 1 / dual[PAIR(k, k)];
         pack ratio[CCM_STATES];
         positive &= (mask)(dual[PAIR(k, k)] > 0);
-        EACH(i, CCM_STATES) ratio[i] = dual[PAIR(i, k)] * inverse;
-        EACH(i, CCM_STATES) EACH(l, CCM_STATES) if (l <= i && i != k && l != k)
+        HOT(i, CCM_STATES) ratio[i] = dual[PAIR(i, k)] * inverse;
+        HOT(i, CCM_STATES) HOT(l, CCM_STATES) if (l <= i && i != k && l != k)
             dual[PAIR(i, l)] -= ratio[i] * dual[PAIR(l, k)];
-        EACH(i, CCM_STATES) dual[PAIR(i, k)] = i == k ? -inverse : ratio[i];
+        HOT(i, CCM_STATES) dual[PAIR(i, k)] = i == k ? -inverse : ratio[i];
     }
     return positive;
 }
@@ -98,13 +98,13 @@ static inline mask sweep_curved(pack *dual)
 static inline mask sweep_flat(pack *dual)
 {
     mask positive = EVERY_LANE;
-    EACH(y, CCM_FLAT) {
+    HOT(y, CCM_FLAT) {
         const int k = CCM_CURVED + y;
         const pack inverse = 1 / dual[PAIR(k, k)];
         positive &= (mask)(dual[PAIR(k, k)] > 0);
-        EACH(i, CCM_STATES) if (i > k) {
+        HOT(i, CCM_STATES) if (i > k) {
             const pack ratio = dual[PAIR(i, k)] * inverse;
-            EACH(l, CCM_STATES) if (l > k && l <= i) dual[PAIR(i, l)] -= ratio * dual[PAIR(l, k)];
+            HOT(l, CCM_STATES) if (l > k && l <= i) dual[PAIR(i, l)] -= ratio * dual[PAIR(l, k)];
         }
     }
     return positive;
@@ -113,21 +113,21 @@ static inline mask sweep_flat(pack *dual)
 /* Solves (int S) pi = the given pi. Leaves int S = L D L' in w->schur, with 1/D on the diagonal. */
 static inline int solve_flat(ccm_workspace *w, real *pi)
 {
-    EACH(k, CCM_FLAT) {
+    HOT(k, CCM_FLAT) {
         if (!(w->schur[k][k] > 0)) return 0;
         w->schur[k][k] = 1 / w->schur[k][k];
-        EACH(from_end, CCM_FLAT) if (CCM_FLAT - 1 - from_end > k) {
+        HOT(from_end, CCM_FLAT) if (CCM_FLAT - 1 - from_end > k) {
             const int i = CCM_FLAT - 1 - from_end;
             const real ratio = w->schur[i][k] * w->schur[k][k];
-            EACH(l, CCM_FLAT) if (l > k && l <= i) w->schur[i][l] -= ratio * w->schur[l][k];
+            HOT(l, CCM_FLAT) if (l > k && l <= i) w->schur[i][l] -= ratio * w->schur[l][k];
             w->schur[i][k] = ratio;
             pi[i] -= ratio * pi[k];
         }
         pi[k] *= w->schur[k][k];
     }
-    EACH(from_end, CCM_FLAT) {
+    HOT(from_end, CCM_FLAT) {
         const int k = CCM_FLAT - 1 - from_end;
-        EACH(i, CCM_FLAT) if (i < k) pi[i] -= w->schur[k][i] * pi[k];
+        HOT(i, CCM_FLAT) if (i < k) pi[i] -= w->schur[k][i] * pi[k];
     }
     return 1;
 }
@@ -137,24 +137,24 @@ static int flat_momentum(ccm_workspace *w, const real *shape, real *pi)
 {
     pack schur[CCM_SLOTS(CCM_FLAT * (CCM_FLAT + 1) / 2)], carried[CCM_SLOTS(CCM_FLAT)];
     mask positive = EVERY_LANE;
-    EACH(e, CCM_FLAT * (CCM_FLAT + 1) / 2) schur[e] = zero;
-    EACH(y, CCM_FLAT) carried[y] = zero;
+    HOT(e, CCM_FLAT * (CCM_FLAT + 1) / 2) schur[e] = zero;
+    HOT(y, CCM_FLAT) carried[y] = zero;
     FOR_NODES(j) {
         const pack weight = GET(node_weight, j);
         pack dual[CCM_PAIRS];
         place_path(w, shape, j, dual);
         positive &= sweep_curved(dual);
-        EACH(k, CCM_CURVED) EACH(i, CCM_STATES) AT(w->swept[k][i], j) = dual[PAIR(i, k)];
-        EACH(y, CCM_FLAT) {
-            EACH(k, CCM_CURVED) carried[y] += weight * GET(w->velocity[k], j) * dual[PAIR(CCM_CURVED + y, k)];
-            EACH(l, CCM_FLAT) if (l <= y) schur[PAIR(y, l)] += weight * dual[PAIR(CCM_CURVED + y, CCM_CURVED + l)];
+        HOT(k, CCM_CURVED) HOT(i, CCM_STATES) AT(w->swept[k][i], j) = dual[PAIR(i, k)];
+        HOT(y, CCM_FLAT) {
+            HOT(k, CCM_CURVED) carried[y] += weight * GET(w->velocity[k], j) * dual[PAIR(CCM_CURVED + y, k)];
+            HOT(l, CCM_FLAT) if (l <= y) schur[PAIR(y, l)] += weight * dual[PAIR(CCM_CURVED + y, CCM_CURVED + l)];
         }
         /* Where W is the same at every node, the factors of the integral show as much. */
         if (CCM_CURVED > 0) positive &= sweep_flat(dual);
     }
-    EACH(y, CCM_FLAT) {
+    HOT(y, CCM_FLAT) {
         pi[y] = w->offset[CCM_CURVED + y] - total(carried[y]);
-        EACH(l, CCM_FLAT) if (l <= y) w->schur[y][l] = total(schur[PAIR(y, l)]);
+        HOT(l, CCM_FLAT) if (l <= y) w->schur[y][l] = total(schur[PAIR(y, l)]);
     }
     return solve_flat(w, pi) && all_lanes(positive);
 }
@@ -163,13 +163,13 @@ static int flat_momentum(ccm_workspace *w, const real *shape, real *pi)
 static inline void path_forces(ccm_workspace *w, int j, const pack *p)
 {
     pack product[CCM_PAIRS], form[CCM_MONOMIALS];
-    EACH(i, CCM_STATES) EACH(k, CCM_STATES) if (k <= i) product[PAIR(i, k)] = R(i == k ? 0.5 : 1) * p[i] * p[k];
-    EACH(m, CCM_MONOMIALS) form[m] = zero;
-    EACH(t, CCM_TERMS) form[term_monomial[t]] -= term_coefficient[t] * product[term_entry[t]];
-    EACH(m, CCM_MONOMIALS) AT(w->form[m], j) = form[m];
-    EACH(v, CCM_VARIABLES) {
+    HOT(i, CCM_STATES) HOT(k, CCM_STATES) if (k <= i) product[PAIR(i, k)] = R(i == k ? 0.5 : 1) * p[i] * p[k];
+    HOT(m, CCM_MONOMIALS) form[m] = zero;
+    HOT(t, CCM_TERMS) form[term_monomial[t]] -= term_coefficient[t] * product[term_entry[t]];
+    HOT(m, CCM_MONOMIALS) AT(w->form[m], j) = form[m];
+    HOT(v, CCM_VARIABLES) {
         pack sum = zero;
-        EACH(m, CCM_MONOMIALS) if (monomial_factor[v][m] != 0)
+        HOT(m, CCM_MONOMIALS) if (monomial_factor[v][m] != 0)
             sum += monomial_factor[v][m] * GET(w->monomial[monomial_lower[v][m]], j) * form[m];
         AT(w->force[v], j) = w->reach * sum;
     }
@@ -183,16 +183,16 @@ static real path_energy(ccm_workspace *w, const real *shape)
     if (!flat_momentum(w, shape, pi)) return UNBOUNDED;
     FOR_NODES(j) {
         pack p[CCM_STATES], speed = zero;
-        EACH(k, CCM_CURVED) {
+        HOT(k, CCM_CURVED) {
             p[k] = zero;
-            EACH(l, CCM_CURVED) p[k] -= GET(w->swept[k][l], j) * GET(w->velocity[l], j);
-            EACH(y, CCM_FLAT) p[k] -= GET(w->swept[k][CCM_CURVED + y], j) * pi[y];
+            HOT(l, CCM_CURVED) p[k] -= GET(w->swept[k][l], j) * GET(w->velocity[l], j);
+            HOT(y, CCM_FLAT) p[k] -= GET(w->swept[k][CCM_CURVED + y], j) * pi[y];
         }
-        EACH(y, CCM_FLAT) p[CCM_CURVED + y] = zero + pi[y];
-        EACH(i, CCM_STATES) {
+        HOT(y, CCM_FLAT) p[CCM_CURVED + y] = zero + pi[y];
+        HOT(i, CCM_STATES) {
             if (i >= CCM_CURVED) {
                 pack velocity = zero;
-                EACH(l, CCM_STATES) velocity += GET(w->dual[PAIR(i, l)], j) * p[l];
+                HOT(l, CCM_STATES) velocity += GET(w->dual[PAIR(i, l)], j) * p[l];
                 AT(w->velocity[i], j) = velocity;
             }
             AT(w->momentum[i], j) = p[i];
@@ -210,13 +210,13 @@ static real path_error(const ccm_workspace *w, const real *p0)
 {
     real expected[CCM_SLOTS(CCM_CURVED)][CCM_COLUMNS];
     pack truncation = zero, last = zero, before_last = zero;
-    EACH(k, CCM_CURVED) antiderivative(w->force[k], p0[state_order[k]], expected[k]);
+    HOT(k, CCM_CURVED) antiderivative(w->force[k], p0[state_order[k]], expected[k]);
     FOR_NODES(j) {
         pack residual[CCM_SLOTS(CCM_CURVED)], routhian = zero;
-        EACH(k, CCM_CURVED) residual[k] = GET(w->momentum[k], j) - GET(expected[k], j);
-        EACH(k, CCM_CURVED) EACH(l, CCM_CURVED)
+        HOT(k, CCM_CURVED) residual[k] = GET(w->momentum[k], j) - GET(expected[k], j);
+        HOT(k, CCM_CURVED) HOT(l, CCM_CURVED)
             truncation += GET(node_weight, j) * residual[k] * residual[l] * GET(w->dual[PAIR(k, l)], j);
-        EACH(i, CCM_STATES) routhian += R(i < CCM_CURVED ? 1 : -1) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
+        HOT(i, CCM_STATES) routhian += R(i < CCM_CURVED ? 1 : -1) * GET(w->momentum[i], j) * GET(w->velocity[i], j);
         before_last += GET(node_tail[0], j) * routhian;
         last += GET(node_tail[1], j) * routhian;
     }

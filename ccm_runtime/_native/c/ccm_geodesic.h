@@ -41,12 +41,18 @@ static int minimise(ccm_workspace *w, const ccm_settings *settings, geodesic *pa
         real decrement = w->convex ? newton_decrement(w, step) / path->energy : UNBOUNDED, length, energy;
         int at_saddle;
         /* An old Hessian serves as long as it converges fast. */
-        if (!(decrement <= goal || (decrement <= R(1e-4) && decrement <= R(1e-3) * previous))) {
+        if (!((decrement <= goal && (!CCM_SINGLE || decrement <= R(1e-2) * previous)) ||
+              (decrement <= R(1e-4) && decrement <= R(1e-3) * previous))) {
             renew_hessian(w);
             decrement = newton_decrement(w, step) / path->energy;
         }
         /* Rounding may keep the decrement above a very small goal. */
         if (w->convex && (decrement <= goal || (previous <= decrement && decrement <= BY_PRECISION(1e-12, 1e-6)))) {
+            /* The goal is loose enough to spoil the next start's extrapolation, so the shape takes one more step. */
+            if (CCM_SINGLE) {
+                newton_step(w, step);
+                EACH(c, CCM_UNKNOWNS) w->shape[c] += step[c];
+            }
             w->blocked = 0;
             return CCM_OK;
         }

@@ -39,16 +39,27 @@ static const pack zero = {0};
 #else
 #define INLINE static inline
 #endif
+#if LANES == 1 && defined(__GNUC__)
+#define SHARED static __attribute__((noinline, unused))
+#else
+#define SHARED static inline
+#endif
 #define EVERY_LANE ((mask)(zero < 1))
 #define AT(row, j) (*(pack *)((row) + (j)))
 #define GET(row, j) (*(const pack *)((row) + (j)))
 #define FOR(i, count) for (int i = 0; i < (count); i++)
 /* Unrolled in full, a loop over a small model's tables becomes straight code with its numbers built in. On a
- * microcontroller that would cost more flash than it is worth. */
-#if LANES > 1 && __GNUC__ >= 8 && CCM_STATES <= 12 && CCM_TERMS <= 400 && CCM_MONOMIALS <= 100 && CCM_UNKNOWNS <= 32
-#define EACH(i, count) _Pragma("GCC unroll 400") FOR(i, count)
+ * microcontroller that is worth the flash only in HOT loops, which run for every node of every step. */
+#if defined(__GNUC__) && __GNUC__ >= 8 && CCM_STATES <= 12 && CCM_TERMS <= 400 && CCM_MONOMIALS <= 100 && \
+    CCM_UNKNOWNS <= 32
+#define HOT(i, count) _Pragma("GCC unroll 400") FOR(i, count)
 #else
-#define EACH(i, count) FOR(i, count)
+#define HOT(i, count) FOR(i, count)
+#endif
+#if LANES > 1
+#define EACH HOT
+#else
+#define EACH FOR
 #endif
 #define FOR_PACKS(j, count) for (int j = 0; j < (count); j += LANES)
 #define FOR_NODES(j) FOR_PACKS(j, CCM_COLUMNS)

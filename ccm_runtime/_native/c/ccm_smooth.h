@@ -10,17 +10,17 @@ INLINE void left_inverse(const ccm_workspace *w, int j, pack (*slopes)[CCM_STATE
 {
     pack factors[CCM_PAIRS], gram[CCM_SLOTS(CCM_INPUTS * (CCM_INPUTS + 1) / 2)];
     factor_dual(w, j, factors);
-    EACH(a, CCM_INPUTS) {
-        EACH(i, CCM_STATES) weighted[a][i] = B(i, a);
+    HOT(a, CCM_INPUTS) {
+        HOT(i, CCM_STATES) weighted[a][i] = B(i, a);
         solve_packs(factors, CCM_STATES, weighted[a]);
-        EACH(b, CCM_INPUTS) if (b <= a) {
+        HOT(b, CCM_INPUTS) if (b <= a) {
             gram[PAIR(a, b)] = zero;
-            EACH(i, CCM_STATES) gram[PAIR(a, b)] += weighted[a][i] * B(i, b);
+            HOT(i, CCM_STATES) gram[PAIR(a, b)] += weighted[a][i] * B(i, b);
         }
     }
     factor_packs(gram, CCM_INPUTS);
-    EACH(i, CCM_STATES) {
-        EACH(a, CCM_INPUTS) left[i][a] = weighted[a][i];
+    HOT(i, CCM_STATES) {
+        HOT(a, CCM_INPUTS) left[i][a] = weighted[a][i];
         solve_packs(gram, CCM_INPUTS, left[i]);
     }
 }
@@ -29,13 +29,13 @@ INLINE void left_inverse(const ccm_workspace *w, int j, pack (*slopes)[CCM_STATE
 INLINE void dual_rate(const ccm_workspace *w, int j, const pack *velocity, pack *rate)
 {
     pack monomial[CCM_MONOMIALS];
-    EACH(m, CCM_MONOMIALS) {
+    HOT(m, CCM_MONOMIALS) {
         monomial[m] = zero;
-        EACH(v, CCM_CURVED) if (monomial_factor[v][m] != 0)
+        HOT(v, CCM_CURVED) if (monomial_factor[v][m] != 0)
             monomial[m] += monomial_factor[v][m] * GET(w->monomial[monomial_lower[v][m]], j) * velocity[state_order[v]];
     }
-    EACH(e, CCM_PAIRS) rate[e] = zero;
-    EACH(t, CCM_TERMS) rate[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
+    HOT(e, CCM_PAIRS) rate[e] = zero;
+    HOT(t, CCM_TERMS) rate[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
 }
 
 /* At the nodes of pack j: du/ds = Y p, the change A gamma_s of the plant's velocity, and L'. */
@@ -49,20 +49,20 @@ static void smooth_slopes(const control_step *s, int j, const pack *x, const pac
     left_inverse(w, j, slopes, weighted, left);
     dual_rate(w, j, velocity, rate);
     /* q = (I - B L / 2)' p, and z = W q. */
-    EACH(i, CCM_STATES) q[i] = GET(w->momentum[i], j), z[i] = GET(w->velocity[i], j);
-    EACH(a, CCM_INPUTS) {
+    HOT(i, CCM_STATES) q[i] = GET(w->momentum[i], j), z[i] = GET(w->velocity[i], j);
+    HOT(a, CCM_INPUTS) {
         pack steered = zero;
-        EACH(i, CCM_STATES) steered += left[i][a] * GET(w->velocity[i], j);
-        EACH(i, CCM_STATES) q[i] -= weighted[a][i] * steered / 2, z[i] -= B(i, a) * steered / 2;
+        HOT(i, CCM_STATES) steered += left[i][a] * GET(w->velocity[i], j);
+        HOT(i, CCM_STATES) q[i] -= weighted[a][i] * steered / 2, z[i] -= B(i, a) * steered / 2;
         slope[a] = -s->settings->damping * contraction_rate * steered;
     }
-    EACH(i, CCM_STATES) {
+    HOT(i, CCM_STATES) {
         pulled[i] = change[i] = zero;
-        EACH(k, CCM_STATES) if (model_couples[state_order[i]][state_order[k]]) pulled[i] += A(k, i) * q[k];
+        HOT(k, CCM_STATES) if (model_couples[state_order[i]][state_order[k]]) pulled[i] += A(k, i) * q[k];
     }
-    EACH(i, CCM_STATES) {
+    HOT(i, CCM_STATES) {
         pack h_q = 2 * contraction_rate * z[i], bending = zero;
-        EACH(k, CCM_STATES) {
+        HOT(k, CCM_STATES) {
             if (model_couples[state_order[k]][state_order[i]]) {
                 h_q += A(i, k) * z[k];
                 change[i] += A(i, k) * GET(w->velocity[k], j);
@@ -70,11 +70,11 @@ static void smooth_slopes(const control_step *s, int j, const pack *x, const pac
             h_q += GET(w->dual[PAIR(i, k)], j) * pulled[k];
             if (CCM_CURVED > 0) bending += rate[PAIR(i, k)] * q[k];
         }
-        EACH(a, CCM_INPUTS) slope[a] -= left[i][a] * (h_q - w->reach * bending);
+        HOT(a, CCM_INPUTS) slope[a] -= left[i][a] * (h_q - w->reach * bending);
         sum += change[i];
     }
     /* A root's slope is infinite at 0. The caller makes up for whatever the nodes miss. */
-    EACH(a, CCM_INPUTS) sum += slope[a];
+    HOT(a, CCM_INPUTS) sum += slope[a];
     if (!isfinite(total(sum))) FOR(lane, LANES) if (!isfinite(LANE(sum, lane))) {
         FOR(a, CCM_INPUTS) LANE(slope[a], lane) = 0;
         FOR(i, CCM_STATES) LANE(change[i], lane) = 0;
