@@ -25,7 +25,8 @@ def diagnose(driver: Driver, ladder: Sequence[Form], reason: Exception) -> Excep
     plant, source = driver.plant, driver.problem._source
     form = next((form for form in ladder[::-1] if form.degree <= CHEAP_DEGREE), ladder[0])
     subject = "metric" if driver.problem._metric.degree is None else describe(form)
-    heading = f"not certified: {source.place('metric')}: no {subject} was proved at rate {form.rate:g}"
+    heading = f"not certified: {source.place('metric')}: no {subject} was proved"
+    heading += "" if form.objective.chooses_rate else f" at rate {form.rate:g}"
     if isinstance(reason, ProofFailure):
         return NotCertified(
             f"{heading}: {reason}.\nTry a lower rate, a higher degree, or another --method or --solver."
@@ -63,7 +64,7 @@ def _findings(driver: Driver, form: Form, point: OperatingPoint) -> Iterator[str
         if driver.is_feasible(weak):
             yield "Write `conditions: weak`: the strong conditions fail, but the weak ones can be met at sample points."
             return
-    if rate := lower_rate(driver, form):
+    if not form.objective.chooses_rate and (rate := lower_rate(driver, form)):
         yield f"The rate is too high for this region. With a lower rate it can be certified: `rate: {rate:g}`."
     if ranges := narrower_ranges(driver, form, point):
         spreads, box = balanced_spreads(driver.plant, form.rate), driver.plant.box

@@ -46,7 +46,8 @@ class Driver:
     def on(self, problem: Problem) -> "Driver":
         with self.progress.stage("set-up"):
             plant = ExactPlant(problem, problem._model)
-        return replace(self, problem=problem, plant=plant, objective=objective_of(problem, plant), _refuted={})
+        objective = objective_of(replace(problem, _metric=self.asked._metric), plant)
+        return replace(self, problem=problem, plant=plant, objective=objective, _refuted={})
 
     @property
     def with_rho(self) -> bool:

@@ -58,6 +58,10 @@ def describe(form: Form) -> str:
     return f"W of degree {form.degree} in {', '.join(form.variables)}" if form.degree else "constant W"
 
 
+def _size(driver: Driver, form: Form) -> float:
+    return form.unknowns(len(driver.plant.states)) * form.objective.effort
+
+
 def _worthwhile(driver: Driver, form: Form) -> float:
     return _WORTHWHILE_AS_FALLBACK if driver.is_fallback(form) else _WORTHWHILE
 
@@ -67,11 +71,11 @@ def _is_optional(driver: Driver, form: Form, best: GridSearch) -> bool:
     if goal.objective == UPPER and best.optimum(goal) * (1 - _worthwhile(driver, form)) < 1:
         return False
     top = CHEAP_DEGREE if driver.is_fallback(form) else _TOP_OPTIONAL_DEGREE
-    return form.degree <= top and form.unknowns(len(driver.plant.states)) <= _MOST_OPTIONAL_UNKNOWNS
+    return form.degree <= top and _size(driver, form) <= _MOST_OPTIONAL_UNKNOWNS
 
 
 def _has_hope(driver: Driver, form: Form, below: Form) -> bool:
-    small = form.unknowns(len(driver.plant.states)) <= _MOST_SPECULATIVE_UNKNOWNS
+    small = _size(driver, form) <= _MOST_SPECULATIVE_UNKNOWNS
     if form.degree <= CHEAP_DEGREE or (small and (form.degree <= _TOP_OPTIONAL_DEGREE or not driver.is_fallback(form))):
         return True
     return driver.is_feasible(replace(below, rate=below.rate * _NEAR_MISS))

@@ -66,8 +66,8 @@ def synthesize(
         objective = objective_of(problem, plant)
         if maximize_rate and objective.designs:
             raise PlantError("the rate cannot be maximised together with a design for `cost` or `limits`", "metric")
-        problem = replace(problem, _metric=replace(spec, rate=objective.first_rate(spec.rate)))
-        driver = Driver(problem, problem, plant, objective, method, solvers, progress)
+        with_rate = replace(problem, _metric=replace(spec, rate=objective.first_rate(spec.rate)))
+        driver = Driver(problem, with_rate, plant, objective, method, solvers, progress)
         with progress.stage("search"), one_blas_thread():
             progress.time_limit = limit
             record = _within_time(driver, maximize_rate)
