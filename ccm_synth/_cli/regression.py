@@ -10,6 +10,7 @@ from ccm_runtime._artifact.model import CLASSES
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import evaluate
+from ccm_runtime._symbolic.printing import show
 
 from .._algebra.samples import sample_box
 from .design_regression import design_regressions
@@ -81,6 +82,11 @@ def _effects(record: Record) -> list[float]:
 
 def _plant(new: Record, stored: Record) -> Iterator[str]:
     """A stored artifact says nothing about other dynamics."""
+    if new.model.angles != stored.model.angles:
+        yield f"the angles are {list(new.model.angles)}, but were {list(stored.model.angles)}"
+    meanings = [list(map(show, each.lumping.estimates)) if each.lumping else each.parameters for each in (new, stored)]
+    if meanings[0] != meanings[1]:
+        yield f"the estimates stand for {', '.join(meanings[0])}, but stood for {', '.join(meanings[1])}"
     points = sample_box(stored.ranges, 64)
     fields = (evaluate(record.model.field, points) for record in (new, stored))
     for state, now, before in zip(new.states, *fields, strict=True):

@@ -1,5 +1,6 @@
 """Estimates in which the equations are affine, where they are not so in the problem's own parameters."""
 
+import decimal
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -23,6 +24,7 @@ from .precision import accurate
 from .products import KNOWN, Expansion, Product, Terms
 
 _LONGEST_NAME = 40
+_DIGITS = 9
 _IN_WORDS = str.maketrans({"+": " plus ", "-": " minus ", "/": " per "})
 # An estimate is a sum of products, each with a weight; the first has the weight 1.
 Estimate = dict[Product, Fraction]
@@ -55,7 +57,8 @@ class Estimates:
         with fields.source.at("parameters"):
             estimates = tuple(accurate(self._expression(group)) for group in values.values())
         self.lumping = Lumping(list(own), np.array(list(own.values())), estimates)
-        self.ranges = dict(zip(values, image(self.lumping), strict=True))
+        images = zip(values, image(self.lumping), strict=True)
+        self.ranges = {name: own.get(name) or _rounded_outward(*ends) for name, ends in images}
         for estimate, (low, high) in zip(estimates, self.ranges.values(), strict=True):
             if not math.isfinite(high - low):
                 message = f"{show(estimate)} has a pole, or leaves its domain, within these ranges; narrow them"
@@ -107,6 +110,12 @@ def image(lumping: Lumping) -> list[Range]:
 def _beyond(low: float, high: float) -> Range:
     """One step outward, since a stored end stands for its decimal."""
     return low and math.nextafter(low, -math.inf), high and math.nextafter(high, math.inf)
+
+
+def _rounded_outward(low: float, high: float) -> Range:
+    """To few enough digits that the box does not hang on the last bits of the interval arithmetic."""
+    down, up = (decimal.Context(_DIGITS, rounding) for rounding in (decimal.ROUND_FLOOR, decimal.ROUND_CEILING))
+    return float(down.create_decimal(low)), float(up.create_decimal(high))
 
 
 def _grouped(rows: Sequence[Terms]) -> list[Estimate]:
