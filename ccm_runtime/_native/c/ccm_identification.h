@@ -121,7 +121,7 @@ static void start_box(ccm_memory *memory)
     memory->phase[0] = RUNNING;
     FOR(i, CCM_PARAMETERS) {
         const real low = memory->bounds[i][0] = parameter_range[i][0], high = memory->bounds[i][1] = parameter_range[i][1];
-        memory->shape[i][i] = (high - low) / 2;
+        memory->shape[i][i] = (high - low) / 2 + (CCM_SINGLE ? ROUNDING * (fabs(low) + fabs(high)) : 0);
         memory->shape[CCM_PARAMETERS][i] = (low + high) / 2;
     }
 }
