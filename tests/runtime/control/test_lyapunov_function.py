@@ -29,6 +29,7 @@ def slacks(controller, count=12, share=0.5):
         if not (out.in_region and out.converged):
             continue
         x_dot = artifact.dynamics(x, out.u, theta)
+        out = controller.evaluate(x, estimates, t, scale, x_dot=x_dot)
         h = 1e-5 / max(1, np.abs([*x_dot, *out.estimates_dot]).max())
         values = []
         for step in (h, -h):
@@ -55,7 +56,8 @@ def assert_min_norm_equality(controller, **options):
     assert np.abs(slack[active > 0]).max() < 1e-4
 
 
-@pytest.mark.parametrize("name", STORED)
+# The law needs a plant that is affine in its inputs.
+@pytest.mark.parametrize("name", [name for name in STORED if name != "steering"])
 def test_min_norm_law_on_every_stored_problem(name, backend):
     assert_min_norm_equality(
         Controller(stored(name), backend, law="min-norm"), share=0.15 if name == "cart_pole" else 0.5
