@@ -9,6 +9,7 @@ import small_plants
 from runtime_support import STORED, random_point, stored, synthesised
 
 from ccm_runtime import Controller
+from ccm_runtime._control.dynamics import dynamics_of
 
 # A motion of the estimated model for Lopez and Slotine's plant, and for its variant with an unmatched parameter.
 SQUARED_SINE = "(1/8 - (cos(2*t) + 2*sin(2*t))/40)"
@@ -37,10 +38,8 @@ def slacks(controller, count=12, share=0.5):
             energy = controller.evaluate(x + step * x_dot, moved, t + step).energy
             values.append((scale + step * out.gain_scale_dot) * (energy + eta) + ((moved - theta) ** 2 / gain).sum())
         promised = 2 * artifact.rate * scale * out.energy
-        # Without adaptation, u differs from the law's own only by the feedback and the matched terms.
-        plain = artifact.dynamics(
-            x, out.u_d, np.where([kind == "matched" for kind in artifact.parameter_classes.values()], 0, estimates)
-        )
+        # Without adaptation, u differs from the law's own only by the feedback and the cancelled terms.
+        plain = artifact.dynamics(x, out.u_d, np.where(dynamics_of(artifact._record).cancelled, 0, estimates))
         ahead, behind = (controller.evaluate(x + step * plain, estimates, t + step).energy for step in (h, -h))
         active = (ahead - behind) / (2 * h) > -0.99 * promised / scale
         found.append((((values[0] - values[1]) / (2 * h) + promised) / promised, active))
