@@ -14,10 +14,12 @@ _MOST_ENTRIES = 45
 def summary(record: Record, seconds: float, more_rows: list[tuple[str, str]]) -> str:
     provenance = record.provenance
     ranged = ", ".join(provenance["chosen"].get("inputs", ()))
+    speed = provenance.get("bandwidth", "")
     stages = ", ".join(f"{stage} {spent:.1f}" for stage, spent in provenance["seconds"].items())
     route = provenance["method"] + (f" with {provenance['solver']}" if provenance["solver"] else "")
     rows = [
         ("input ranges", ranged and f"chosen for {ranged}, since the proof needs them; it holds only within them"),
+        ("loop's speed", speed and f"kept under {speed:.3g} rad/s at the reference, for a sampled loop to follow"),
         ("time limit", "reached; more time may give a better metric" if "out_of_time" in provenance else ""),
         ("found by", route),
         ("proof", f"exact equalities, and {sum(provenance['cells'].values()):,} cells for the inequalities"),

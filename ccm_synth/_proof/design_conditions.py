@@ -15,7 +15,7 @@ from .._algebra.matrices import Matrix, combination, congruence, inner_products,
 from .._algebra.ring import Poly
 from .._plant.plant import ExactPlant
 from .conditions import Inequality, lie_derivative
-from .names import COST, DESIGNED, INPUT_GAIN, ROBUST
+from .names import COST, DESIGNED, INPUT_GAIN, ROBUST, Name
 
 # Weights such as CᵀC are semidefinite only up to rounding. A bound for slightly larger ones holds for them too.
 _ROUNDING = Fraction(1, 2**32)
@@ -57,7 +57,7 @@ def guaranteed_cost(plant: ExactPlant, dual: Matrix, gain: Matrix, cost: Cost, t
 
     So Ė is below minus the running cost. It is linear in W for a known Y. The rate only sets the margin's unit.
     """
-    ring, size = plant.ring, len(dual)
+    ring = plant.ring
     factors = _squares(cost.Q, "Q")
     weighted = inner_products(ring, [[ring.constant(d * entry) for entry in c] for d, c in factors], dual)
     corner = [[ring.constant(d * (i == j)) for j in range(len(factors))] for i, (d, _) in enumerate(factors)]
@@ -69,21 +69,24 @@ def guaranteed_cost(plant: ExactPlant, dual: Matrix, gain: Matrix, cost: Cost, t
         ]
     decay = combination((-1, growth(plant, dual, gain)), (-1, congruence(ring, transpose(gain), r)))
     unit = combination((2 * ring.constant(typical_rate), dual))
-    nothing = [[ring.zero] * size for _ in factors]
-    return Inequality(COST, bordered(decay, weighted, corner), bordered(unit, nothing, corner))
+    return with_border(COST, decay, weighted, corner, unit)
 
 
 def input_bound(plant: ExactPlant, dual: Matrix, gain: Matrix, index: int, gain_squared: Poly) -> Inequality:
     """k² > Y_j M Y_jᵀ, which gives |u_j − u_d,j| ≤ k √E."""
-    matrix = bordered(dual, [gain[index]], [[gain_squared]])
-    unit = bordered(dual, [[plant.ring.zero] * len(dual)], [[gain_squared]])
-    return Inequality(INPUT_GAIN.of(plant.inputs[index]), matrix, unit)
+    return with_border(INPUT_GAIN.of(plant.inputs[index]), dual, [gain[index]], [[gain_squared]])
 
 
-def bordered(matrix: Matrix, rows: Matrix, corner: Matrix) -> Matrix:
-    """[[matrix, rowsᵀ], [rows, corner]]."""
-    top = [[*row, *(other[i] for other in rows)] for i, row in enumerate(matrix)]
-    return top + [[*row, *end] for row, end in zip(rows, corner, strict=True)]
+def with_border(name: Name, matrix: Matrix, rows: Matrix, corner: Matrix, unit: Matrix = ()) -> Inequality:
+    """[[matrix, rowsᵀ], [rows, corner]] ≻ 0. The margin's unit is the corner beside `unit`, or else the matrix."""
+
+    def joined(first: Matrix, border: Matrix) -> Matrix:
+        top = [[*row, *(other[i] for other in border)] for i, row in enumerate(first)]
+        return top + [[*row, *end] for row, end in zip(border, corner, strict=True)]
+
+    return Inequality(
+        name, joined(matrix, rows), joined(unit or matrix, [[0 * entry for entry in row] for row in rows])
+    )
 
 
 def _from_calm(plant: ExactPlant, name: str) -> Poly:

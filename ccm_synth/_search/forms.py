@@ -73,4 +73,8 @@ def _variable_sets(plant: ExactPlant, form: Form, spec: MetricSpec, *, few_first
     crowded = not _is_affordable(plant, replace(form, variables=first, degree=CHEAP_DEGREE))
     if (few := tuple(name for name in first if name in curved)) and spec.degree is None:
         sets = [few, *sets] if crowded or (few_first and len(first) > _FEW_VARIABLES) else sets
+    if form.objective.designs:
+        # Where W follows the estimates, so does the funnel, and adaptation has to be rescaled as they move.
+        fewest = few if few and len(set(first) - set(plant.parameters)) > _FEW_VARIABLES else first
+        sets = [tuple(name for name in each if name in plant.states) for each in (fewest, first)] + sets
     return list(dict.fromkeys(sets))

@@ -92,12 +92,8 @@ class LeastCost(Design):
 
         upper = {(i, j): family.unknown(excess) for i in range(size) for j in range(i, size)}
         costs = [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
-        score, nothing = family.unknown(excess, SCORE), [[ring.zero] * size] * size
+        score = family.unknown(excess, SCORE)
         return [
-            Inequality(
-                MEASURE.of("1"),
-                design_conditions.bordered(near, factor, costs),
-                design_conditions.bordered(near, nothing, costs),
-            ),
+            design_conditions.with_border(MEASURE.of("1"), near, factor, costs),
             Inequality(MEASURE.of("2"), [[score - ring.total(costs[i][i] for i in range(size)) / size]], [[score]]),
         ]

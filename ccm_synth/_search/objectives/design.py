@@ -11,12 +11,13 @@ import numpy as np
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._symbolic.expression import evaluate
 
-from ..._algebra.matrices import Matrix, combination
+from ..._algebra.matrices import Matrix, combination, inner_products, transpose
 from ..._algebra.ring import Poly, Ring, rational
 from ..._plant.plant import ExactPlant
 from ..._problem.problem import Problem
 from ..._proof import conditions, design_conditions
 from ..._proof.conditions import Inequality
+from ..._proof.design_conditions import with_border
 from ..._proof.names import Name
 from ..family import Family, Form, Objective, Posed
 from ..goal import CAP_ALLOWANCE, LOWER, SCORE, UPPER, Goal
@@ -32,6 +33,8 @@ MEASURE = Name("measure", "the objective's own inequality {}")
 _FLOOR = 0.1
 # Gauss's two points for the mean over the inner half of a range.
 _INNER = 0.5 / 3**0.5
+# The loop's poles stay within this multiple of the plant's, and this many radians a control period.
+_FASTER, _PER_PERIOD = 20, 0.2
 
 
 class Design(Objective):
@@ -72,16 +75,8 @@ class Design(Objective):
         return 1e-4 * self.guess.spreads
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
-        plain, gain, spec = (
-            super().claims(family, values),
-            family.fixed(family.posed.gain, values),
-            self.problem._metric,
-        )
-        facts = {
-            "reference": self.at.point,
-            "tube": list(spec.tube),
-            "free_rate": self.chooses_rate or self.problem._cost is not None,
-        }
+        plain, gain = super().claims(family, values), family.fixed(family.posed.gain, values)
+        facts = {"reference": self.at.point, "free_rate": self.chooses_rate or self.problem._cost is not None}
         return DesignClaims(**vars(plain), gain=gain, limits=self.problem._limits, facts=facts)
 
     def free_gain(self, family: Family, sizes: Array) -> Matrix:
@@ -95,8 +90,8 @@ class Design(Objective):
             monomials = family.monomials(others, 2)
         else:
             monomials = family.monomials(form.variables, form.degree)
-        if form.degree:
-            linear = family.monomials([name for name in others if name not in form.variables], 1)[1:]
+            rest = [name for name in others if name not in form.variables and (form.degree or name in plant.parameters)]
+            linear = family.monomials(rest, 1)[1:]
             monomials += [first * second for first in linear for second in family.monomials(form.variables, 1)]
 
         def entry(size: float, state: int) -> Poly:
@@ -132,16 +127,20 @@ class Design(Objective):
             result.append(replace(bound, name=replace(bound.name, has_twin=any(j in pair for pair in self._twins))))
         return result
 
-    def bandwidth(self, rate: float) -> float:
-        """How fast the loop may be: what the file's control period can follow, or else some way above the plant."""
+    @cached_property
+    def bandwidth(self) -> float:
+        """How fast the loop may be: some way above the plant and its LQR, as far as the file's period can follow."""
         period, natural = self.problem._simulation.dt, natural_rate(self.at)
-        return max(0.5 / period if period else 20 * max(natural, self.guess.slowest), 10 * rate) + 2 * natural
+        fastest = _FASTER * max(natural, float(np.abs(self.guess.poles).max()))
+        asked = 0 if self.chooses_rate else self.problem._metric.rate
+        return max(min(fastest, _PER_PERIOD / period if period else np.inf), 5 * asked) + 2 * natural
 
-    def slow_enough(self, dual: Matrix, gain: Matrix, speed: float) -> Inequality:
-        """No pole at the reference is left of −speed. Limits alone allow any gain across a thin enough tube."""
-        unit = combination((2 * rational(speed), dual))
-        matrix = combination((1, design_conditions.growth(self.plant, dual, gain)), (1, unit))
-        return Inequality(BANDWIDTH, *(_at(self.plant.ring, part, self.at.point) for part in (matrix, unit)))
+    def slow_enough(self, dual: Matrix, gain: Matrix) -> Inequality:
+        """|A + B K| < `bandwidth` in the metric at the reference. Limits allow any gain across a thin enough tube."""
+        ring = self.plant.ring
+        dual, gain = (_at(ring, matrix, self.at.point) for matrix in (dual, gain))
+        plant = [list(map(ring.constant, row)) for row in (np.hstack([self.at.a, self.at.b]) / self.bandwidth).tolist()]
+        return with_border(BANDWIDTH, dual, inner_products(ring, plant, transpose([*dual, *gain])), dual)
 
     def _near(self, family: Family) -> Matrix:
         plant, point = self.plant, self.at.point

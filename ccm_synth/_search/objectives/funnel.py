@@ -11,7 +11,7 @@ from ..._algebra.ring import Poly
 from ..._plant.plant import ExactPlant
 from ..._problem.problem import Problem
 from ..._proof.conditions import Inequality
-from ..._proof.design_conditions import bordered, designed
+from ..._proof.design_conditions import designed, with_border
 from ..family import Family, Posed
 from ..goal import FIRST_COEFFICIENT, SCORE
 from .design import MEASURE, Design
@@ -36,7 +36,7 @@ class LargestFunnel(Design):
         inequalities = [
             *self._volume(family, near),
             *self.within(dual, gain, states, self.at.input_room, self.plant.ring.one),
-            self.slow_enough(dual, gain, self.bandwidth(rate)),
+            self.slow_enough(dual, gain),
             designed(self.plant, dual, gain, rate),
         ]
         return Posed(inequalities, gain)
@@ -71,11 +71,4 @@ class LargestFunnel(Design):
             blocks += [([[a]], [[mean]], [[b]]) for (a, b), mean in zip(pairs, leaves, strict=True)]
         score: Poly = family.unknown(growth(-1), SCORE)
         blocks.append(([[score]], [[ring.one]], [leaves]))
-        return [
-            Inequality(
-                MEASURE.of(str(k)),
-                bordered(top, rows, corner),
-                bordered(top, [[ring.zero] * len(top)] * len(rows), corner),
-            )
-            for k, (top, rows, corner) in enumerate(blocks, 1)
-        ]
+        return [with_border(MEASURE.of(str(k)), *block) for k, block in enumerate(blocks, 1)]

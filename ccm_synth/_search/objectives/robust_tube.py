@@ -62,7 +62,7 @@ class RobustTube(Design):
 
         def line(objective: RobustTube) -> LineSearch[T]:
             return LineSearch(
-                lambda rate: attempt(replace(form, rate=rate, objective=objective)), score, self.bandwidth(0)
+                lambda rate: attempt(replace(form, rate=rate, objective=objective)), score, self.bandwidth
             )
 
         widths, shares = line(self), line(fitting)
@@ -100,7 +100,7 @@ class RobustTube(Design):
             Inequality(FLOOR.of("the reference"), floor, near),
             *widths,
             *self.within(dual, gain, states, room[size:], share),
-            self.slow_enough(dual, gain, self.bandwidth(self.problem._metric.rate)),
+            self.slow_enough(dual, gain),
             design_conditions.robust(
                 plant, dual, gain, family.form.rate, self.problem.disturbances, 1 / self._strongest
             ),
@@ -108,7 +108,9 @@ class RobustTube(Design):
         return Posed(inequalities, gain)
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
-        return replace(super().claims(family, values), robust_gain=1 / self._strongest, room=self._room)
+        claims = super().claims(family, values)
+        facts = {**claims.facts, "tube": list(self.problem._metric.tube), "bandwidth": self.bandwidth}
+        return replace(claims, robust_gain=1 / self._strongest, room=self._room, facts=facts)
 
 
 def _too_wide(share: float) -> Infeasible:
