@@ -19,7 +19,7 @@ from .._control.feasibility import reference_input
 from .._control.funnel import safe_energy
 from .._control.reference import pin_values
 from .._control.tube import Tube, default_tube
-from .._geodesic.path import Geodesic, geodesic
+from .._geodesic.path import PATIENCE, Geodesic, geodesic
 from .._geodesic.resolution import resolution
 
 Theta = ArrayLike | Mapping[str, float] | None
@@ -113,8 +113,9 @@ class Artifact:
         ends = np.array([vector("start", start, self.states), vector("end", end, self.states)])
         if self._record.model.angles:
             ends[1] = ends[0] + dynamics_of(self._record).difference(ends[1], ends[0])
-        chosen = resolution(self._record, degree, nodes, tolerance, max_iterations)
         refine = degree is None and nodes is None
+        iterations = PATIENCE if refine and max_iterations is None else max_iterations
+        chosen = resolution(self._record, degree, nodes, tolerance, iterations)
         return geodesic(self._record, ends, self._theta(theta), chosen, refine=refine)
 
     def dynamics(

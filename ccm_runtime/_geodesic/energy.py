@@ -40,7 +40,15 @@ class PathEnergy:
         if frozen_at is not None:
             q[:] = frozen_at
         self.monomials = metric.monomials(q, theta)
+        self._fade, fading = None, metric.extension and metric.extension.fading(q)
+        if fading:
+            self.monomials *= fading[0][:, None]
         self.dual = dual = (self.monomials @ metric.coefficients.reshape(-1, n * n)).reshape(-1, n, n)
+        if fading and metric.extension:
+            dual += (1 - fading[0])[:, None, None] * metric.extension.far
+            # The gradient of −φ, the diagonal of φ's Hessian, and W − P.
+            curvature = 2 * (fading[1] != 0) / metric.extension.width**2
+            self._fade = fading[1], curvature, dual - metric.extension.far
         self.momentum = p = np.zeros((grid.nodes, n))
         try:
             np.linalg.cholesky(dual)
@@ -62,6 +70,10 @@ class PathEnergy:
         self._derivatives = metric.factor * self.monomials[:, metric.lower] * (frozen_at is None)
         # −½ pᵀ (∂W/∂v) p for each variable v of W. For a state it is dp/ds on a geodesic.
         self.force = -0.5 * (self._derivatives @ self._forms[..., None])[..., 0]
+        if self._fade:
+            self._faded = (self._fade[2] @ p[..., None])[..., 0]
+            self._faded_form = -0.5 * (self._faded * p).sum(axis=1)
+            self.force[:, :a] += self._fade[0] * self._faded_form[:, None]
 
     def gradient(self) -> Array:
         """Half of ∂E/∂shape."""
@@ -74,16 +86,22 @@ class PathEnergy:
         metric, grid, a = self.metric, self.grid, self.metric.curved
         weights, size = grid.weights[:, None, None], self.shape.size
         # How γ_s − W p changes with each coefficient of the shape, at fixed p.
-        change = -np.einsum("jki,jb->jikb", self._derivatives[:, :a] @ self._pulled, grid.values)
+        pulls = self._derivatives[:, :a] @ self._pulled
+        second = metric.factor[:a] * self._derivatives[:, :a, metric.lower[:a]]
+        bending = -0.5 * np.einsum("jklm,jm->jkl", second, self._forms)
+        if self._fade:
+            slope, force = self._fade[0][:, :, None], self.force[:, None, :a]
+            pulls += slope * self._faded[:, None, :]
+            twice = slope * slope.mT + self._fade[1][:, :, None] * np.eye(a)
+            bending += slope * force + (slope * force).mT - twice * self._faded_form[:, None, None]
+        change = -np.einsum("jki,jb->jikb", pulls, grid.values)
         change[:, range(a), range(a)] += grid.slopes[:, None]
         change = change.reshape(grid.nodes, -1, size)
         curved = change[:, :a]
         coupling = (weights * (change[:, a:] - self._g.mT @ curved)).sum(axis=0)
         gauss_newton = (weights * curved).reshape(-1, size).T @ (self._a @ curved).reshape(-1, size)
         gauss_newton += coupling.T @ np.linalg.solve(self._s, coupling)
-        second = metric.factor[:a] * self._derivatives[:, :a, metric.lower[:a]]
-        bending = -0.5 * weights * np.einsum("jklm,jm->jkl", second, self._forms)
-        curvature = np.tensordot(bending, grid.values[:, :, None] * grid.values[:, None, :], axes=(0, 0))
+        curvature = np.tensordot(weights * bending, grid.values[:, :, None] * grid.values[:, None, :], axes=(0, 0))
         return gauss_newton, curvature.transpose(0, 2, 1, 3).reshape(size, size)
 
     def end_momenta(self) -> tuple[Array, Array]:
@@ -98,7 +116,8 @@ class PathEnergy:
     def dual_rate(self, velocities: Array) -> Array:
         """Ẇ at each node, where the curved states have these velocities."""
         rates = (velocities[:, None, :] @ self._derivatives[:, : self.metric.curved])[:, 0]
-        return np.tensordot(rates, self.metric.coefficients, axes=1)
+        rate = np.tensordot(rates, self.metric.coefficients, axes=1)
+        return rate + (self._fade[0] * velocities).sum(axis=1)[:, None, None] * self._fade[2] if self._fade else rate
 
     def parameter_gradient(self) -> Array:
         """∂E/∂θ for the parameters that W depends on."""

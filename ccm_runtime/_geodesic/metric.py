@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._artifact.model import Certificate, Region
 from .._artifact.polynomial import Polynomial
 from .._artifact.record import Record, once_per_record
 from .._base.errors import InputError
 from .._base.numbers import Array
+from .extension import extension
 
 MAX_MONOMIALS = 20_000
 
@@ -21,7 +21,8 @@ class Metric:
     angle 1, cos, sin, cos 2·, sin 2·, and so on. Either way, the derivative of a monomial is a multiple of another.
     """
 
-    def __init__(self, dual: Polynomial, region: Region, certificate: Certificate) -> None:
+    def __init__(self, record: Record) -> None:
+        dual, region, certificate = record.dual, record.region, record.certificate
         if not np.array_equal(dual.coefficients, dual.coefficients.swapaxes(1, 2)):
             raise InputError("the artifact's W is not symmetric, so it was altered or damaged; synthesise it again")
         n, used = dual.coefficients.shape[1], np.array(dual.variables, dtype=int)
@@ -34,6 +35,7 @@ class Metric:
         self.center, self.scale = np.where(self.waves, 0, dual.center[used]), np.where(self.waves, 1, dual.scale[used])
         # |x_i − x_d,i| ≤ units_i √E, so these make the states comparable.
         self.units = np.sqrt(certificate.diagonal_bounds)
+        self.extension = extension(record, self.order, self.curved)
 
         terms = {tuple(monomial[v] for v in used): matrix for monomial, matrix in terms.items()}
         monomials = self._closure(list(terms))
@@ -85,9 +87,7 @@ class Metric:
         return sorted(found, key=lambda monomial: (sum(monomial), monomial))
 
 
-@once_per_record
-def metric_of(record: Record) -> Metric:
-    return Metric(record.dual, record.region, record.certificate)
+metric_of = once_per_record(Metric)
 
 
 def _with(monomial: Monomial, v: int, exponent: int) -> Monomial:

@@ -117,6 +117,11 @@ class Newton:
         self._shape, self._ends = path.shape, ends
         return self._solution(path, start, status)
 
+    def continue_from(self, coarser: "Newton") -> None:
+        """Start the next solve from the last path of a lower degree."""
+        self._shape = np.pad(coarser._shape, [(0, 0), (0, self._grid.shapes - coarser._grid.shapes)])
+        self._ends = coarser._ends
+
     def _minimise(self, path: PathEnergy, path_of: Callable[[Array], PathEnergy]) -> tuple[PathEnergy, Status]:
         goal = max(DECREMENT_PER_TOLERANCE * self._resolution.tolerance, SMALLEST_DECREMENT)
         previous, boost = np.inf, 1.0

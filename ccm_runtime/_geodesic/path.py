@@ -17,6 +17,9 @@ from .quadrature import quadrature
 from .resolution import MAX_DEGREE, nodes_for
 from .status import Flagged, Status
 
+# The cap on iterations outside a control loop.
+PATIENCE = 200
+
 
 @dataclass(frozen=True, eq=False)
 class Geodesic(Flagged):
@@ -46,10 +49,17 @@ class Geodesic(Flagged):
 
 def geodesic(record: Record, ends: Array, theta: Array, chosen: Resolution, *, refine: bool) -> Geodesic:
     """With `refine`, the degree is doubled for as long as the path is inaccurate."""
-    with np.errstate(all="ignore"):
-        path = Newton(metric_of(record), chosen).solve(ends[0], ends[1], theta)
-    if refine and path.status & Status.INACCURATE and (degree := 2 * chosen.degree - 1) <= MAX_DEGREE:
-        finer = replace(chosen, degree=degree, nodes=nodes_for(record, degree))
-        return geodesic(record, ends, theta, finer, refine=True)
+    newton = Newton(metric_of(record), chosen)
+    while True:
+        with np.errstate(all="ignore"):
+            path = newton.solve(ends[0], ends[1], theta)
+        # Too low a degree for a path far outside the region may also show as an iteration that does not settle.
+        unsettled = path.status & Status.PATH_OUTSIDE and path.iterations >= PATIENCE
+        degree = 2 * chosen.degree - 1
+        if not (refine and (path.status & Status.INACCURATE or unsettled) and degree < 2 * MAX_DEGREE):
+            break
+        chosen = replace(chosen, degree=degree, nodes=nodes_for(record, degree))
+        newton, coarser = Newton(metric_of(record), chosen), newton
+        newton.continue_from(coarser)
     status = path.status | Status.ESTIMATE_OUTSIDE * outside(theta, widened(record.region.parameters))
     return Geodesic(path.energy, path.error, status, chosen.degree, chosen.nodes, path.iterations, ends, path.velocity)

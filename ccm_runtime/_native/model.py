@@ -24,7 +24,7 @@ from .._geodesic.metric import metric_of
 from . import settings
 from . import single as floats
 from . import text as c
-from .tables import grid_tables, lower_triangle, metric_tables, padded
+from .tables import extension_tables, grid_tables, lower_triangle, metric_tables, padded
 
 _INCLUDE = re.compile(r'(?m)^#include "(ccm_(?!controller\.)\w+\.h)"\n')
 
@@ -84,6 +84,7 @@ def _features(design: Design) -> dict[str, bool]:
         "HAS_PINS": isinstance(design.reference, Pinned),
         "HAS_LAGGED": bool(plant.lagged.any()),
         "LOOKS_BACK": design.looks_back,
+        "FADES": metric_of(record).extension is not None,
         "AFFINE": plant.affine,
         "IMPLICIT": record.model.mass is not None,
         "STEERS_PARAMETERS": bool((plant.cancelled | plant.extended).any()),
@@ -164,6 +165,7 @@ def _tables(design: Design, has: Mapping[str, bool]) -> list[str]:
     return [
         *(f"static const real {name} = {c.literal(float(value))};" for name, value in numbers.items()),
         *metric_tables(metric_of(record)),
+        *extension_tables(metric_of(record)),
         *grid_tables(design.resolution.grid),
         *(c.table(name, values) for name, values in tables.items()),
         *(c.table(name, values, "unsigned char") for name, values in flags.items()),

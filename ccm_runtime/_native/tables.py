@@ -41,6 +41,16 @@ def metric_tables(metric: Metric) -> list[str]:
     ]
 
 
+def extension_tables(metric: Metric) -> list[str]:
+    if (fade := metric.extension) is None:
+        return []
+    return [
+        c.table("fade_range", (fade.center - metric.center[: metric.curved])[:, None] + np.outer(fade.half, [-1, 1])),
+        c.table("fade_curvature", 2 / fade.width**2),
+        c.table("fade_far", fade.far[np.tril_indices(len(fade.far))]),
+    ]
+
+
 def lower_triangle(metric: Metric) -> Array:
     rows, columns = np.tril_indices(len(metric.order))
     return metric.coefficients[:, rows, columns]

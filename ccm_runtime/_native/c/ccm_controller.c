@@ -7,6 +7,7 @@ enum { CANCELLED, EXTENDED, LAGGED, OTHER };
 #include "ccm_wide.h"
 #include "ccm_model.h"
 #include "ccm_linear.h"
+#include "ccm_extension.h"
 #include "ccm_energy.h"
 #include "ccm_hessian.h"
 #include "ccm_geodesic.h"

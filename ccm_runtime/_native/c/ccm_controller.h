@@ -113,7 +113,10 @@ typedef struct {
     ccm_real shape[CCM_SLOTS(CCM_UNKNOWNS)], change[CCM_SLOTS(CCM_UNKNOWNS)], trend[CCM_SLOTS(CCM_UNKNOWNS)];
     ccm_real schur[CCM_SLOTS(CCM_FLAT)][CCM_SLOTS(CCM_FLAT)];
     ccm_real origin[CCM_SLOTS(CCM_VARIABLES)], offset[CCM_STATES], reach, ends[2][CCM_STATES];
-    int warm, steady, factored, convex, blocked;
+#if CCM_FADES
+    ccm_real position[CCM_CURVED][CCM_COLUMNS], faded_form[CCM_COLUMNS];
+#endif
+    int faded, warm, steady, factored, convex, blocked;
 } ccm_workspace;
 
 typedef struct {

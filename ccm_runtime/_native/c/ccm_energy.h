@@ -54,7 +54,8 @@ static inline void waves(pack angle, pack *wave)
 /* W at the nodes of pack j, and q_s in the first rows of the velocity. */
 static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *dual)
 {
-    pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS];
+    pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS], share = zero + 1;
+    mask inside = EVERY_LANE;
     HOT(v, CCM_VARIABLES) {
         pack position = zero + (w->origin[v] - variable_center[v]);
         if (v < CCM_CURVED) {
@@ -65,15 +66,27 @@ static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *
                 slope += shape[v * CCM_SHAPES + b] * GET(shape_slope[b], j);
             }
             AT(w->velocity[v], j) = slope;
+#if CCM_FADES
+            AT(w->position[v], j) = position;
+            inside &= (mask)(position >= fade_range[v][0]) & (mask)(position <= fade_range[v][1]);
+#endif
         }
         factor[v][0] = position * variable_inverse_scale[v];
         if (CCM_WAVES > 0 && variable_turns[v]) waves(position, factor[v]);
     }
+    HOT(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
+#if CCM_FADES
+    if (!all_lanes(inside)) {
+        w->faded = 1;
+        share = fade_share(w, j);
+        HOT(e, CCM_PAIRS) dual[e] = fade_far[e] + share * (dual_constant[e] - fade_far[e]);
+    }
+#endif
+    (void)inside;
     HOT(m, CCM_MONOMIALS) {
-        monomial[m] = m == 0 ? zero + 1 : monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
+        monomial[m] = m == 0 ? share : monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
         AT(w->monomial[m], j) = monomial[m];
     }
-    HOT(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
     HOT(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
     HOT(e, CCM_PAIRS) AT(w->dual[e], j) = dual[e];
 }
@@ -180,6 +193,7 @@ static real path_energy(ccm_workspace *w, const real *shape)
 {
     real pi[CCM_SLOTS(CCM_FLAT)], energy;
     pack sum = zero;
+    w->faded = 0;
     if (!flat_momentum(w, shape, pi)) return UNBOUNDED;
     FOR_NODES(j) {
         pack p[CCM_STATES], speed = zero;
@@ -201,6 +215,9 @@ static real path_energy(ccm_workspace *w, const real *shape)
         sum += GET(node_weight, j) * speed;
         if (CCM_VARIABLES > 0) path_forces(w, j, p);
     }
+#if CCM_FADES
+    if (w->faded) fade_forces(w);
+#endif
     energy = total(sum);
     return energy >= 0 ? energy : UNBOUNDED;
 }

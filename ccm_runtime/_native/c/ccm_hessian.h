@@ -52,6 +52,9 @@ static void hessian_block(ccm_workspace *w, int k, int l, real share)
             from_l += GET(w->swept[k][i], j) * GET(w->pull[l][i], j);
             FOR(h, CCM_CURVED) sum -= GET(w->pull[k][i], j) * GET(w->swept[i][h], j) * GET(w->pull[l][h], j);
         }
+#if CCM_FADES
+        if (w->faded) sum += share * fade_bending(w, k, l, j);
+#endif
         AT(kl, j) = from_k;
         AT(lk, j) = from_l;
         AT(stiffness, j) = sum;
@@ -93,6 +96,9 @@ static void renew_hessian(ccm_workspace *w)
 {
     static const real shares[] = {1, R(0.7), 0};
     path_pulls(w);
+#if CCM_FADES
+    if (w->faded) fade_pulls(w);
+#endif
     path_coupling(w);
     FOR(attempt, 3) {
         FOR(l, CCM_CURVED) FOR(k, l + 1) hessian_block(w, k, l, shares[attempt]);

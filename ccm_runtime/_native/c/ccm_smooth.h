@@ -36,6 +36,12 @@ INLINE void dual_rate(const ccm_workspace *w, int j, const pack *velocity, pack 
     }
     HOT(e, CCM_PAIRS) rate[e] = zero;
     HOT(t, CCM_TERMS) rate[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
+#if CCM_FADES
+    if (w->faded) FOR(v, CCM_CURVED) {
+        const pack pace = fade_slope(w, v, j) * velocity[state_order[v]];
+        EACH(e, CCM_PAIRS) rate[e] += pace * (GET(w->dual[e], j) - fade_far[e]);
+    }
+#endif
 }
 
 /* At the nodes of pack j: du/ds = Y p, the change A gamma_s of the plant's velocity, and L'. */

@@ -6,6 +6,9 @@ from runtime_support import STORED, random_point, stored
 from scipy.optimize import minimize
 
 from ccm_runtime import Controller, InputError, Status
+from ccm_runtime._geodesic.energy import PathEnergy
+from ccm_runtime._geodesic.metric import metric_of
+from ccm_runtime._geodesic.quadrature import quadrature
 
 
 def half_plane():
@@ -116,8 +119,8 @@ def test_hard_end_points_give_a_finite_input_and_a_status(x, backend):
 
 
 def test_a_path_that_runs_into_an_indefinite_metric_gives_way_to_a_straight_one(backend):
-    """Bending towards x = 2 saves energy until W is singular there."""
-    dual = [[1, 0, 0], [0, "(1 + x)^2", 0], [0, 0, "2 - x"]]
+    """Bending towards x = 8 saves energy until W is singular there, which is too far out for W to be extended."""
+    dual = [[1, 0, 0], [0, "(1 + x)^2", 0], [0, 0, "8 - x"]]
     artifact = handmade.build({"x": (0, 1), "y": ANY, "z": ANY}, [0] * 3, dual, 1, inputs={"u": [0, 1, 0]})
     controller = Controller(artifact, backend)
     controller.step([0.5, 30, 0], 0.01, x_d=[0.5, 0, 0])
@@ -165,3 +168,46 @@ def test_back_ends_agree_at_sizes_that_do_not_fill_a_vector(degree, nodes):
 def test_bad_resolution_is_refused(options, message):
     with pytest.raises(InputError, match=message):
         half_plane().geodesic([0, 1], [1, 1], **options)
+
+
+def test_paths_that_bend_far_out_of_the_region_converge_and_say_where_they_went():
+    quadrotor, pvtol, rng = stored("quadrotor"), stored("pvtol"), np.random.default_rng(0)
+    paths = [quadrotor.geodesic(*(random_point(quadrotor, quadrotor.states, rng) for _ in range(2))) for _ in range(20)]
+    corner = np.nan_to_num([pvtol.region[name][1] for name in pvtol.states], posinf=5)
+    paths += [pvtol.geodesic(-corner, corner)]
+    assert all(path.converged for path in paths)
+    assert not paths[-1].in_region and sum(not path.in_region for path in paths) > 5
+
+
+def test_the_extended_metric_is_definite_and_is_w_inside_the_region():
+    artifact, rng = stored("pvtol"), np.random.default_rng(0)
+    metric = metric_of(artifact._record)
+    for share in np.geomspace(0.5, 30, 200):
+        x = random_point(artifact, artifact.states, rng, share)
+        still = PathEnergy(metric, quadrature(1, 2), x[metric.order], np.zeros(6), np.zeros(0), np.zeros((2, 0)))
+        assert np.linalg.eigvalsh(still.dual[0])[0] > 0
+        if share <= 1:
+            assert still.dual[0] == pytest.approx(artifact.dual_metric(x)[metric.order][:, metric.order], abs=1e-10)
+
+
+def test_outside_the_region_the_momentum_is_still_the_energys_gradient(backend):
+    controller = Controller(stored("quadrotor"), backend, degree=17)
+    x, x_d = np.array([1, -1, 1, 1, -1, 1, 19, 1, -1.0]), [-1, 1, -1, -1, 1, -1, 5, -1, 1]
+    out = controller.evaluate(x, x_d=x_d)
+    assert out.status & Status.PATH_OUTSIDE and out.iterations < 25
+    slopes = [
+        (controller.evaluate(x + step, x_d=x_d).energy - controller.evaluate(x - step, x_d=x_d).energy) / 4e-5
+        for step in 1e-5 * np.eye(9)
+    ]
+    assert out.momentum == pytest.approx(slopes, rel=1e-3, abs=1e-6)
+
+
+def test_an_excursion_between_two_nodes_is_seen(backend):
+    def flagged(top):
+        artifact = handmade.build({"q": (-2, top), "y": handmade.ANY}, ["-q", "-y"], [[1, 0], [0, "1 + (q + 2)^2"]], 1)
+        out = Controller(artifact, backend, degree=5, nodes=8).evaluate([0, 2], x_d=[0, -2])
+        return bool(out.status & Status.PATH_OUTSIDE), artifact
+
+    # With an even number of nodes, the peak of this symmetric path lies midway between two.
+    peak = flagged(2)[1].geodesic([0, -2], [0, 2]).points(0.5)[0]
+    assert flagged(0.999 * peak)[0] and not flagged(1.03 * peak)[0]
