@@ -84,7 +84,8 @@ static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *
 #endif
     (void)inside;
     HOT(m, CCM_MONOMIALS) {
-        monomial[m] = m == 0 ? share : monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
+        if (m == 0) monomial[m] = share;
+        else monomial[m] = monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
         AT(w->monomial[m], j) = monomial[m];
     }
     HOT(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
