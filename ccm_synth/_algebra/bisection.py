@@ -9,6 +9,7 @@ from ccm_runtime._base.numbers import Array
 from ccm_runtime._symbolic.expression import Expr, evaluate, variables
 
 from .interval import Interval, enclose
+from .tightening import tighter_lows
 
 Box = Mapping[str, tuple[float, float]]
 Point = dict[str, float]
@@ -16,6 +17,7 @@ _MAX_BOXES = 8192
 _HALVINGS = 48
 # Halvings between two enclosures, whose cost is mostly the same for one box as for dozens.
 _AT_ONCE = 4
+_MOST_REFINED = 128
 
 
 def enclosure(expression: Expr, box: Box) -> Interval:
@@ -35,18 +37,22 @@ def find_negative(expression: Expr, box: Box, *, or_zero: bool) -> Point | None:
 def least_value(expression: Expr, box: Box) -> tuple[float, Point]:
     """A proved, nearly tight lower bound on a bounded box, and a point that comes close to it."""
     cells = _Cells(expression, box)
-    bound, best, where = np.inf, np.inf, {}
-    tolerance = 1e-12 * np.ptp(cells.values(np.linspace(cells.lo[0], cells.hi[0], 33)))
+    bound, best, where = np.inf, np.inf, Point()
+    tolerance = np.ptp(1e-12 * np.nan_to_num(cells.values(np.linspace(cells.lo[0], cells.hi[0], 33))))
     for remaining in reversed(range(_HALVINGS // _AT_ONCE)):
         samples = np.concatenate([cells.lo, cells.middles(), cells.hi])
         values = cells.values(samples)
+        if not np.isfinite(values).all():
+            return -np.inf, where
         if values.min() < best:
             best, where = values.min(), cells.point(samples[values.argmin()])
         lows = cells.enclosures().lo
-        settled = (lows >= best - tolerance) | (
-            remaining == 0 or (lows < best - tolerance).sum() > _MAX_BOXES >> (_AT_ONCE + 2)
-        )
+        if remaining < _HALVINGS // _AT_ONCE - 1:
+            lows = np.fmax(lows, tighter_lows(expression, cells.box()))
+        settled = (lows >= best - tolerance) | (remaining == 0)
+        settled[np.argsort(lows)[_MOST_REFINED:]] = True
         bound = min(bound, lows[settled].min(initial=np.inf))
+        settled |= lows >= bound
         if settled.all():
             break
         cells.halve(~settled)
@@ -98,9 +104,11 @@ class _Cells:
         values = evaluate([self.expression], dict(zip(self.names, points.T, strict=True)))[0]
         return np.broadcast_to(values, len(points))
 
+    def box(self) -> dict[str, Interval]:
+        return {name: Interval(self.lo[:, i], self.hi[:, i]) for i, name in enumerate(self.names)}
+
     def enclosures(self) -> Interval:
-        box = {name: Interval(self.lo[:, i], self.hi[:, i]) for i, name in enumerate(self.names)}
-        result = enclose([self.expression], box)[0]
+        result = enclose([self.expression], self.box())[0]
         return Interval(np.broadcast_to(result.lo, len(self.lo)), np.broadcast_to(result.hi, len(self.lo)))
 
     def halve(self, keep: Any) -> None:

@@ -1,8 +1,10 @@
 """Expression graphs as elements of a ring."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import partial
+from itertools import chain
 
 from flint import arb
 
@@ -10,7 +12,9 @@ from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import Expr, fold, number, walk
 
 from .bisection import Box, enclosure
+from .ends import outer
 from .interval import working_precision
+from .kinks import is_seamless
 from .ring import Poly, Ring, fraction
 
 MAX_TOTAL_DEGREE = 100
@@ -33,7 +37,12 @@ def ring_for(box: Box, expressions: Iterable[Expr], *, mirror_roots: bool = Fals
     fold(list(expressions), visit)
     if len(functions) > MAX_FUNCTIONS:
         raise InputError(f"{len(functions)} distinct functions and denominators are over the limit of {MAX_FUNCTIONS}")
-    return Ring(box, len(functions), mirror_roots=mirror_roots)
+    return Ring(box, len(functions), partial(is_seamless, in_new_ring), mirror_roots=mirror_roots)
+
+
+def in_new_ring(box: Box, expressions: Sequence[Expr]) -> tuple[Ring, list[Poly]]:
+    ring = ring_for(box, expressions)
+    return ring, convert(ring, expressions)
 
 
 def convert(ring: Ring, expressions: Sequence[Expr]) -> list[Poly]:
@@ -52,7 +61,7 @@ def convert(ring: Ring, expressions: Sequence[Expr]) -> list[Poly]:
         if node.op in ("pow", "sqrt"):
             return _power(ring, first, last if node.op == "pow" else ring.constant(0.5))
         if node.op in ("abs", "sign"):
-            values = enclosure(node.args[0], ring.box)
+            values = enclosure(node.args[0], outer(ring.box))
             if first == 0:
                 return first
             has_one_sign = values.excludes_zero() or (node.op == "abs" and (values.lo == 0 or values.hi == 0))
@@ -62,27 +71,32 @@ def convert(ring: Ring, expressions: Sequence[Expr]) -> list[Poly]:
             return _function(ring, "sin", first) * ring.inverse(_function(ring, "cos", first))
         return _function(ring, node.op, first)
 
-    # Sums inside functions are also kept as they were written, over the generators' own expressions.
-    polys: dict[Expr, Poly] = {}
-    inside = set(
-        walk(node.args[-1] if node.op == "div" else node.args[0] for node in walk(expressions) if _is_function(node))
-    )
-    written: dict[Expr, tuple[Expr, set[int]]] = {}
-    for node in walk(expressions):
-        poly = polys[node] = visit(node, [polys[argument] for argument in node.args])
-        if node not in inside:
-            continue
-        used = set(ring.used(poly))
-        parts = [] if _is_function(node) else [written[argument] for argument in node.args]
-        # A generator that has cancelled must not come back, and x·x is better enclosed as x².
-        if parts and len(poly) > 2 and used == parts[0][1] | parts[1][1]:
-            is_square = node.op == "mul" and polys[node.args[0]] == polys[node.args[1]]
-            form = Expr("pow", (parts[0][0], number(2))) if is_square else Expr(node.op, (parts[0][0], parts[1][0]))
-            ring.remember(poly, form)
-        else:
-            form = ring.expression(poly)
-        written[node] = form, used
+    nodes, polys = walk(expressions), dict[Expr, Poly]()
+    arguments = [node.args[-1 if node.op == "div" else 0] for node in nodes if _is_function(node)]
+    inside, written = set(walk(arguments)), dict[Expr, Expr]()
+    for node in nodes:
+        polys[node] = visit(node, [polys[argument] for argument in node.args])
+        if node in inside:
+            written[node] = _as_written(ring, node, polys, written)
     return [polys[root] for root in expressions]
+
+
+def _as_written(ring: Ring, node: Expr, polys: Mapping[Expr, Poly], written: Mapping[Expr, Expr]) -> Expr:
+    """A sum inside a function, not multiplied out, over the generators' own expressions. The ring remembers it."""
+    poly, parts = polys[node], [polys[argument] for argument in node.args]
+    # A generator that has cancelled must not come back.
+    if len(poly) < 2 or not parts or not set(ring.used(poly)).issuperset(chain(*map(ring.used, parts))):
+        return ring.expression(poly)
+    if node.op == "abs":
+        form = Expr("mul", (written[node.args[0]], ring.expression(poly / parts[0])))
+    elif _is_function(node):
+        return ring.expression(poly)
+    elif node.op == "mul" and parts[0] == parts[1]:
+        form = Expr("pow", (written[node.args[0]], number(2)))
+    else:
+        form = node.over([written[argument] for argument in node.args])
+    ring.remember(poly, form)
+    return form
 
 
 def _is_function(node: Expr) -> bool:

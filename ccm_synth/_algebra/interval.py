@@ -108,7 +108,7 @@ def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval
         if node.op == "variable":
             return box[node.name]
         if node.op == "number":
-            return _around(node.number)
+            return around(node.number)
         if node.op == "pi":
             return Interval(np.pi, np.nextafter(np.pi, 4))
         exponent = node.args[-1]
@@ -121,7 +121,7 @@ def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval
 
 
 @lru_cache(maxsize=4096)
-def _around(value: Fraction) -> Interval:
+def around(value: Fraction) -> Interval:
     nearest = float(min(max(value, -_LARGEST), _LARGEST))
     return Interval(
         nearest if nearest <= value else np.nextafter(nearest, -np.inf),

@@ -7,7 +7,7 @@ The set is closed under differentiation, so every condition on the metric is a p
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -19,6 +19,7 @@ from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import PI, Expr, number, variable
 
 from .bisection import Box
+from .slopes import Slopes
 
 Poly = Any  # flint.fmpq_mpoly, which has no usable type hints
 ODD = ("sin", "asin", "atan", "sinh", "tanh", "sign", "inverse")
@@ -30,7 +31,10 @@ UNKNOWN, ENTRY = 0, 1
 
 @dataclass(frozen=True)
 class Generator:
-    """`kind` is a function, or tag, variable, pi, inverse, root (a power below 1), sech², jump (sign's slope)."""
+    """`kind` is a function, or tag, variable, pi, inverse, root (a power below 1), sech², jump (sign's slope).
+
+    A shift is its own argument, kept from being multiplied out. It is only ever evaluated.
+    """
 
     kind: str
     expression: Expr
@@ -57,6 +61,8 @@ def center_and_scale(low: float, high: float) -> tuple[float, float]:
 
 def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
     """A generator's expression. That of a jump is the sign that it belongs to."""
+    if kind == "shift":
+        return inner
     if kind == "inverse":
         return Expr("div", (number(1), inner))
     if kind == "sech²":
@@ -67,7 +73,9 @@ def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
 
 
 class Ring:
-    def __init__(self, box: Box, functions: int, *, mirror_roots: bool = False) -> None:
+    def __init__(
+        self, box: Box, functions: int, is_seamless: Callable[[Ring, Poly, int], bool], *, mirror_roots: bool = False
+    ) -> None:
         """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives.
 
         With `mirror_roots`, roots are of |argument|, for a box that reaches a little beyond where they are defined.
@@ -79,10 +87,7 @@ class Ring:
         self.zero, self.one = self.context.constant(0), self.context.constant(1)
         self.generators = [Generator("tag", number(1)), Generator("tag", number(1))]
         self.index: dict[str, int] = {}
-        # Reciprocals that only a derivative brought in: the plant's own domain does not rule out their poles.
-        # Each is listed with the generator whose slope it is part of.
-        self.unchecked_inverses: dict[int, int] = {}
-        self._slopes: dict[int, Poly] = {}
+        self.slopes, self._is_seamless = Slopes(self), is_seamless
         for name, ends in box.items():
             center, scale = center_and_scale(*ends)
             scaled = Expr("div", (Expr("sub", (variable(name), number(center))), number(scale)))
@@ -102,7 +107,16 @@ class Ring:
 
     def used(self, poly: Poly) -> list[int]:
         """The generators in `poly`, tags aside."""
-        return [index for index, degree in enumerate(poly.degrees()) if degree > 0 and index > ENTRY]
+        degrees = poly.degrees()[: len(self.generators)]
+        return [index for index, degree in enumerate(degrees) if degree and index > ENTRY] if poly else []
+
+    def involved(self, poly: Poly) -> set[int]:
+        """The generators in `poly`, and in their arguments."""
+        found = set(self.used(poly))
+        for index in range(max(found, default=0), ENTRY, -1):
+            if index in found and self.generators[index].argument is not None:
+                found.update(self.used(self.generators[index].argument))
+        return found
 
     def variables(self, poly: Poly) -> frozenset[str]:
         return frozenset().union(*(self.generators[index].variables for index in self.used(poly)))
@@ -110,6 +124,8 @@ class Ring:
     def function(self, kind: str, argument: Poly, exponent: Fraction = Fraction(0)) -> Poly:
         if kind in ODD + EVEN and argument != 0 and argument.leading_coefficient() < 0:
             return self.function(kind, -argument) * (-1 if kind in ODD else 1)
+        if kind == "sign":
+            argument = argument / argument.leading_coefficient()
         if kind in EVEN[:2]:
             self._generator(kind.replace("cos", "sin"), argument)  # the normal form trades cos² for an earlier sin²
         return self._generator(kind, argument, exponent)
@@ -143,7 +159,7 @@ class Ring:
 
     def remember(self, poly: Poly, written: Expr) -> None:
         """Multiplied out, a sum such as 1 + (1e6·(x − 0.3))² would be lost in rounding and in wide intervals."""
-        if len(poly) > 2:
+        if len(poly) > 1:
             self._written.append((poly, written))
 
     def compact(self, poly: Poly) -> Expr:
@@ -157,16 +173,20 @@ class Ring:
 
     def derivative(self, poly: Poly, name: str) -> Poly:
         """∂poly/∂name. Where poly jumps, the result holds a `jump` generator, which is unbounded."""
-        result = self._partial(poly, self.index[name]) / rational(center_and_scale(*self.box[name])[1])
-        for index, generator in enumerate(list(self.generators)):
-            if generator.kind == "sign" and name in generator.variables:
-                height = self._partial(poly, index)
-                # A step whose height vanishes where it happens, as in x·sign(x), is no jump.
-                if height % generator.argument != 0:
-                    result += (
-                        height * self.function("jump", generator.argument) * self.derivative(generator.argument, name)
-                    )
+        result = self.slopes.partial(poly, self.index[name]) / rational(center_and_scale(*self.box[name])[1])
+        for index in self.jumps(poly, name):
+            argument, height = self.generators[index].argument, self.slopes.partial(poly, index)
+            # A jump that only passes through another sign has no height of its own here.
+            height = self.one if self.is_zero(height) else height
+            result += height * self.function("jump", argument) * self.derivative(argument, name)
         return result
+
+    def jumps(self, poly: Poly, name: str | None = None) -> list[int]:
+        """The signs at which `poly` may jump, as one variable or any moves."""
+        moving = self.box.keys() if name is None else {name}
+        signs = [k for k, each in enumerate(self.generators) if each.kind == "sign" and moving & each.variables]
+        involved = self.involved(poly) if signs else set()
+        return [index for index in signs if index in involved and not self._is_seamless(self, poly, index)]
 
     def normal_form(self, poly: Poly) -> Poly:
         """`poly` times its denominators, with cos², cosh² and squared roots written out. Zero only if poly ≡ 0."""
@@ -174,6 +194,8 @@ class Ring:
             generator = self.generators[index]
             if generator.kind == "inverse":
                 poly = reduce(lambda total, part: total * generator.argument + part, self.powers(poly, index))
+            elif generator.kind == "sign" and poly.degrees()[index] > 2:
+                poly %= self.gens[index] ** 3 - self.gens[index]
             elif generator.kind == "sech²":
                 value = 1 - self.function("tanh", generator.argument) ** 2
                 poly = self.total(part * value**k for k, part in enumerate(self.powers(poly, index)))
@@ -205,6 +227,14 @@ class Ring:
         """Several polynomials as one, told apart by the entry tag."""
         return self.total(poly * self.gens[ENTRY] ** position for position, poly in enumerate(polys) if poly != 0)
 
+    def stack_triangles(self, matrices: Iterable[Sequence[Sequence[Poly]]]) -> Poly:
+        """The upper triangles of symmetric matrices, row by row."""
+        return self.stack(entry for matrix in matrices for i, row in enumerate(matrix) for entry in row[i:])
+
+    def unstack(self, stacked: Poly, count: int) -> list[Poly]:
+        entries = self.powers(stacked, ENTRY)
+        return entries + [self.zero] * (count - len(entries))
+
     def _generator(self, kind: str, argument: Poly, exponent: Fraction = Fraction(0)) -> Poly:
         for index, known in enumerate(self.generators):
             if known.kind == kind and known.exponent == exponent and known.argument == argument:
@@ -224,45 +254,6 @@ class Ring:
         if generator.kind == "cosh":
             return 1 + self.function("sinh", generator.argument) ** 2
         return generator.argument if generator.exponent == 0.5 else None
-
-    def _partial(self, poly: Poly, index: int) -> Poly:
-        """The derivative along one generator, by the chain rule through the later ones."""
-        result = poly.derivative(index)
-        for later in self.used(poly):
-            generator = self.generators[later]
-            if later <= index or generator.kind in ("variable", "sign", "jump"):
-                continue
-            if (inner := self._partial(generator.argument, index)) != 0:
-                if later not in self._slopes:
-                    self._slopes[later] = self._slope(later)
-                result += poly.derivative(later) * self._slopes[later] * inner
-        return result
-
-    def _slope(self, index: int) -> Poly:
-        generator, value = self.generators[index], self.gens[index]
-        kind, argument = generator.kind, generator.argument
-        if kind in ("sin", "sinh"):
-            return self.function(kind.replace("sin", "cos"), argument)
-        if kind in ("cos", "cosh"):
-            return self.function(kind.replace("cos", "sin"), argument) * (-1 if kind == "cos" else 1)
-        if kind == "atan":
-            self.remember(1 + argument**2, Expr("add", (number(1), Expr("pow", (self.compact(argument), number(2))))))
-        if kind in ("atan", "log"):
-            return self.inverse(1 + argument**2 if kind == "atan" else argument)
-        if kind in ("exp", "inverse"):
-            return value if kind == "exp" else -(value**2)
-        # As 1 − tanh², the slope of a steep tanh would be a difference of huge terms that intervals cannot cancel.
-        if kind in ("tanh", "sech²"):
-            return self.function("sech²", argument) if kind == "tanh" else -2 * value * self.function("tanh", argument)
-        known = len(self.generators)
-        if kind == "root":
-            over_argument = self.inverse(value) if generator.exponent == 0.5 else value * self.inverse(argument)
-            slope = over_argument * rational(generator.exponent)
-        else:
-            slope = self.inverse(self.function("root", 1 - argument**2, Fraction(1, 2))) * (1 if kind == "asin" else -1)
-        new_inverses = [i for i in self.used(slope) if i >= known and self.generators[i].kind == "inverse"]
-        self.unchecked_inverses |= dict.fromkeys(new_inverses, index)
-        return slope
 
 
 def _chain(op: str, parts: Sequence[Expr]) -> Expr:

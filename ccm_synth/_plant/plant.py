@@ -15,7 +15,6 @@ from ccm_runtime._symbolic.expression import Expr, variable, variables
 from ccm_runtime._symbolic.matrices import blocks
 
 from .._algebra.conversion import convert, ring_for
-from .._algebra.ends import outer
 from .._algebra.matrices import Matrix, combination, dot, transpose
 from .._algebra.ring import Poly, center_and_scale, rational
 from .._base.errors import PlantError
@@ -159,7 +158,7 @@ class ExactPlant:
     def _check(self, expressions: Sequence[Expr]) -> None:
         for expression in expressions:
             check_size(expression)
-        check_domain(rewritten(expressions, self.box, ()), outer(self.box))
+        check_domain(rewritten(expressions, self.box, ()), self.box)
 
     def _pushes(self, disturbances: Sequence[str]) -> list[list[Expr]]:
         """∂h/∂w. A parameter in it has its true value, not the estimate that W and E have, so it gets its own range."""
@@ -174,7 +173,7 @@ class ExactPlant:
                 with _blaming("dynamics", state):
                     if any(self.ring.generators[index].kind == "jump" for index in self.ring.used(entry)):
                         raise InputError(f"this jumps as {name} varies; smooth it, for instance with tanh")
-                    check_domain([slope], outer(self.box))
+                    check_domain([slope], self.box)
 
 
 @contextmanager

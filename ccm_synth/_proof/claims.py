@@ -19,6 +19,7 @@ from .._base.progress import Progress
 from .._plant.classes import Role, qualifies
 from .._plant.plant import ExactPlant
 from . import conditions
+from .continuity import check_continuity
 from .design_claims import design_inequalities, parameter_inequalities
 from .names import Name
 from .premises import check_constants, check_premises
@@ -49,6 +50,7 @@ def prove(record: Record, progress: Progress) -> dict[str, int]:
         check_premises(record, plant, progress)
         if len(plant.unreached) + len(plant.inputs) < len(plant.states):
             raise ProofFailure("no basis was found for the directions that the inputs do not reach")
+        check_continuity(plant)
         roles = _roles(plant, record)
         dual = _exact_matrix(plant, record.dual, "W")
         check_equalities(plant, roles, dual, strong=record.certificate.conditions == "strong")

@@ -4,30 +4,37 @@ Each step is exact or errs on the safe side:
 
 - terms that are unbounded on the region are set aside, and must vanish identically;
 - a bounded function of a variable without a range becomes a coordinate of its own;
+- a term such as x², whose sign only helps, is taken at its least, and its matrix joins the inequality as a block;
 - a variable that acts through one function only is replaced by the two ends of that function's range;
 - a sign becomes a coordinate that is −1 or 1, with a guard that says where each applies.
 """
 
 import math
-import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from ccm_runtime._base.numbers import Array
-from ccm_runtime._symbolic.expression import Expr, evaluate, fold, number, variable, variables, walk
+from ccm_runtime._symbolic.expression import Expr, variable, variables
 
-from .._algebra.bisection import Point, enclosure, find_zero, least_value
+from .._algebra.bisection import Point, find_zero
 from .._algebra.conversion import convert, ring_for
-from .._algebra.printing import show_generator, show_poly
-from .._algebra.ring import ENTRY, UNKNOWN, Poly, Ring
+from .._algebra.ends import outer
+from .._algebra.printing import show_generator
+from .._algebra.ring import ENTRY, Poly, Ring
+from .._algebra.steepness import recentred
+from .._algebra.tightening import replaced
 from .._base.errors import PlantError, describe_point
 from .conditions import Inequality
+from .ends import Range, at_ends, branch_on_signs, widened, with_plain_steps
+from .helping import with_blocks
 from .names import Name
+from .unranged import Unranged
 
 MAX_AXES = 10
-MAX_ENDS = 16
+# Up to so many ends, their corners are listed; up to the second number, if there is no other way.
+LISTED_ENDS, MAX_ENDS = 12, 16
 _FEW_AXES = 3
 
 
@@ -59,6 +66,13 @@ class BoxInequality:
         """The rows low and high."""
         return np.array([self.ring.box[name] for name in self.names]).reshape(-1, 2).T
 
+    @property
+    def is_cube(self) -> bool:
+        """Whether it has only ends, and is affine in them all together."""
+        slopes = (self.matrix.derivative(index) for index in self.ring.used(self.matrix))
+        is_plain = all(self.ring.generators[index].kind == "variable" for index in self.ring.used(self.matrix))
+        return not self.axes and not self.guards and is_plain and not any(map(self.ring.used, slopes))
+
     def locate(self, point: Array) -> Point:
         """A point in the user's terms."""
         place = {}
@@ -72,10 +86,10 @@ class BoxInequality:
 
 def check_slopes(ring: Ring, poly: Poly) -> None:
     """Refuse a derivative with a pole, as sqrt has at 0, if it takes part in a condition."""
-    for index in sorted(ring.unchecked_inverses.keys() & ring.used(poly)):
-        point = find_zero(ring.compact(ring.generators[index].argument), ring.box)
+    for index in sorted(ring.slopes.unchecked_inverses.keys() & ring.used(poly)):
+        point = find_zero(ring.compact(ring.generators[index].argument), outer(ring.box))
         if point is not None:
-            function = show_generator(ring, ring.unchecked_inverses[index])
+            function = show_generator(ring, ring.slopes.unchecked_inverses[index])
             message = (
                 f"the slope of {function} is unbounded {describe_point(point)}; "
                 "narrow the range, or shift the argument by a small constant, to avoid it"
@@ -88,141 +102,55 @@ class Reduction:
 
     def __init__(self, ring: Ring, inequality: Inequality, *, with_unit: bool) -> None:
         self._ring, self._name, self._size = ring, inequality.name, len(inequality.matrix)
-        matrices = [inequality.matrix, inequality.unit] if with_unit else [inequality.matrix]
-        whole = ring.stack(entry for matrix in matrices for i, row in enumerate(matrix) for entry in row[i:])
+        whole = ring.stack_triangles([inequality.matrix, inequality.unit] if with_unit else [inequality.matrix])
         check_slopes(ring, whole)
-        self._box = {name: _widened(*ends) for name, ends in ring.box.items() if math.isfinite(ends[0])}
-        self._replacements: dict[Expr, Expr] = {}
-        without_bound = self._bound_generators()
-        self.culprits = [index for index in ring.used(whole) if index in without_bound]
-        self._bounded = whole.subs(dict.fromkeys(self.culprits, 0)) if self.culprits else whole
-        self.unbounded = whole - self._bounded
+        self._unranged = unranged = Unranged(ring, whole, inequality.unit)
+        self._box = {name: widened(*ends) for name, ends in ring.box.items() if math.isfinite(ends[0])} | unranged.box
+        self.culprits = [index for index in ring.used(whole) if index in unranged.without_bound]
+        self._bounded = unranged.rest.subs(dict.fromkeys(self.culprits, 0)) if self.culprits else unranged.rest
+        self.unbounded = unranged.rest - self._bounded
 
     def on_box(self) -> BoxInequality:
-        ring, poly, box = self._ring, self._bounded, dict(self._box)
-        forms = {
-            index: _substituted(ring.generators[index].expression, self._replacements) for index in ring.used(poly)
-        }
-        origins: dict[str, tuple[float, float]] = {}
+        ring, box, scaled = self._ring, dict(self._box), self._unranged.scaled
+        parts, size = with_blocks(ring, [self._bounded, *scaled.values()], self._size, self._unranged.blocks)
+        # Each part has room for a matrix and its unit.
+        entries = size * (size + 1) // 2
+        poly = with_plain_steps(
+            ring, ring.total(part * ring.gens[ENTRY] ** (2 * entries * k) for k, part in enumerate(parts))
+        )
+        used = ring.used(poly)
+        forms = dict(
+            zip(used, replaced([ring.generators[k].expression for k in used], self._unranged.replacements), strict=True)
+        )
+        depends = {index: variables([form]) for index, form in forms.items()}
+        origins: dict[str, Range] = {}
         for name in self._box:
-            group = [index for index, form in forms.items() if name in variables([form])]
-            crowded = len(variables(forms.values()) - origins.keys()) > _FEW_AXES
-            if ends_only := self._at_ends(poly, name, {index: forms[index] for index in group}, accept_loose=crowded):
+            group = {index: form for index, form in forms.items() if name in depends[index]}
+            crowded = len(set().union(*map(depends.__getitem__, forms)) - origins.keys()) > _FEW_AXES
+            if group and (ends_only := at_ends(ring, poly, group, self._box, accept_loose=crowded)):
                 poly, box[name], origins[name] = ends_only
                 forms = {index: form for index, form in forms.items() if index not in group}
-                forms[group[0]] = variable(name)
-        affine = {form for index, form in forms.items() if poly.degrees()[index] == 1}
-        branched, guards = _branch_on_signs(list(forms.values()), affine)
+                forms[next(iter(group))] = variable(name)
+        degrees = poly.degrees()
+        affine = {form for index, form in forms.items() if degrees[index] == 1}
+        branched, guards = branch_on_signs(list(forms.values()), affine)
         box |= dict.fromkeys(guards, (-1.0, 1.0))
-        used = variables([*branched, *guards.values()])
-        axes = [name for name in box if name in used and name not in origins and name not in guards]
-        ends = [name for name in box if name in used and name not in axes]
-        if len(axes) > MAX_AXES or len(ends) > MAX_ENDS:
+        names = variables([*branched, *guards.values()]) | scaled.keys()
+        axes = [name for name in box if name in names - origins.keys() - guards.keys() - scaled.keys()]
+        ends = [name for name in box if name in names and name not in axes]
+        target = ring_for({name: box[name] for name in axes + ends}, [*branched, *guards.values()], mirror_roots=True)
+        images = dict(zip(forms, convert(target, branched), strict=True)) | dict(enumerate(target.gens[: ENTRY + 1]))
+        moved = poly.compose(*(images.get(index, target.zero) for index in range(len(ring.gens))), ctx=target.context)
+        whole = target.zero
+        for factor in (target.one, *map(target.variable, scaled)):
+            moved, part = divmod(moved, target.gens[ENTRY] ** (2 * entries))
+            whole += factor * part
+        unit, matrix = divmod(recentred(target, whole), target.gens[ENTRY] ** entries)
+        result = BoxInequality(self._name, size, target, matrix, unit, axes, ends, list(guards.values()), origins)
+        if len(axes) > MAX_AXES or (len(ends) > MAX_ENDS and not result.is_cube):
             raise PlantError(
                 f"{self._name} has {len(axes)} nonlinear and {len(ends)} affine variables, "
                 f"over the limits of {MAX_AXES} and {MAX_ENDS}; let W depend on fewer",
                 "metric",
             )
-        target = ring_for({name: box[name] for name in axes + ends}, [*branched, *guards.values()], mirror_roots=True)
-        images = dict(zip(forms, convert(target, branched), strict=True)) | dict(enumerate(target.gens[: ENTRY + 1]))
-        moved = poly.compose(*(images.get(index, target.zero) for index in range(len(ring.gens))), ctx=target.context)
-        unit, matrix = divmod(moved, target.gens[ENTRY] ** (self._size * (self._size + 1) // 2))
-        return BoxInequality(self._name, self._size, target, matrix, unit, axes, ends, list(guards.values()), origins)
-
-    def _at_ends(
-        self, poly: Poly, name: str, group: Mapping[int, Expr], *, accept_loose: bool
-    ) -> tuple[Poly, tuple[float, float], tuple[float, float]] | None:
-        """If `name` acts through one function: poly with that function as the group's first generator, the function's
-        range, and where it takes each end.
-
-        A loose range claims more than is needed, so it is for when subdivision would be too slow. Across a sign it
-        would be very loose.
-        """
-        if variables(group.values()) != {name} or any(node.op == "sign" for node in walk(group.values())):
-            return None
-        if (factors := _single_function(self._ring, poly, list(group))) is None:
-            return None
-        function = _substituted(self._ring.expression(factors[1]), self._replacements)
-        low, at_low = least_value(function, self._box)
-        minus_high, at_high = least_value(Expr("mul", (number(-1), function)), self._box)
-        if not math.isfinite(low + minus_high):
-            return None
-        attained = evaluate([function], at_high)[0] - evaluate([function], at_low)[0]
-        if not accept_loose and attained < (-minus_high - low) * (1 - 1e-11):
-            return None
-        replaced = factors[0] + self._ring.gens[next(iter(group))] * factors[2]
-        return replaced, _widened(low, -minus_high), (at_low[name], at_high[name])
-
-    def _bound_generators(self) -> set[int]:
-        """Give coordinates to the bounded functions of unbounded arguments, and return the generators left over."""
-        ring = self._ring
-        without_bound = {ring.index[name] for name in ring.box if name not in self._box}
-        angles: dict[str, str] = {}
-        for index, generator in enumerate(ring.generators):
-            if generator.kind == "jump":
-                without_bound.add(index)
-            elif generator.argument is not None and without_bound.intersection(ring.used(generator.argument)):
-                values = enclosure(generator.expression, ring.box)
-                if generator.kind in ("sin", "cos"):
-                    name = angles.setdefault(str(generator.argument), f"{show_poly(ring, generator.argument)}#{index}")
-                    self._box[name] = _widened(-math.pi, math.pi)
-                    self._replacements[generator.expression] = Expr(generator.kind, (variable(name),))
-                elif math.isfinite(values.hi - values.lo):
-                    name = f"{show_generator(ring, index)}#{index}"
-                    self._box[name] = _widened(float(values.lo), float(values.hi))
-                    self._replacements[generator.expression] = variable(name)
-                else:
-                    without_bound.add(index)
-        return without_bound
-
-
-def _widened(low: float, high: float) -> tuple[float, float]:
-    """Room for the rounding of ends such as pi/3, which also keeps every range from being empty."""
-    pad = 1e-15 * max(abs(low), abs(high)) + 1e-290
-    return low - pad, high + pad
-
-
-def _substituted(expression: Expr, replacements: Mapping[Expr, Expr]) -> Expr:
-    def visit(node: Expr, arguments: list[Expr]) -> Expr:
-        unchanged = tuple(arguments) == node.args
-        return replacements.get(node, node if unchanged else Expr(node.op, tuple(arguments)))
-
-    return fold([expression], visit)[0]
-
-
-def _single_function(ring: Ring, poly: Poly, group: Sequence[int]) -> tuple[Poly, Poly, Poly] | None:
-    """(a, h, b) with poly = a + h·b, where h holds only the group's generators, and a and b hold none of them."""
-    rest = poly.subs(dict.fromkeys(group, 0))
-    varying = poly - rest
-    guess = random.Random(0)
-    others = [index for index in ring.used(varying) if index not in group]
-    function = varying.subs({index: guess.randrange(2, 1000) for index in others} | {UNKNOWN: 2, ENTRY: 3})
-    if function == 0:
-        return None
-    function /= function.leading_coefficient()
-    factor, remainder = divmod(varying, function)
-    return (rest, function, factor) if remainder == 0 and not set(ring.used(factor)) & set(group) else None
-
-
-def _branch_on_signs(forms: Sequence[Expr], affine: set[Expr]) -> tuple[list[Expr], dict[str, Expr]]:
-    """The forms with coordinates for their signs, and each such coordinate's guard.
-
-    sign(0) = 0 lies between the two branches if the matrix is affine in the sign. Otherwise the sign is the mean of
-    two coordinates, which their guards let differ only where its argument is 0.
-    """
-    guards: dict[str, Expr] = {}
-    affine = affine - {argument for node in walk(forms) for argument in node.args}
-
-    def branch(argument: Expr) -> Expr:
-        coordinate = variable(f"#sign{len(guards)}")
-        guards[coordinate.name] = Expr("mul", (coordinate, argument))
-        return coordinate
-
-    def visit(node: Expr, arguments: list[Expr]) -> Expr:
-        if node.op != "sign":
-            return Expr(node.op, tuple(arguments)) if arguments else node
-        if node in affine:
-            return branch(*arguments)
-        return Expr("div", (Expr("add", (branch(*arguments), branch(*arguments))), number(2)))
-
-    return fold(forms, visit), guards
+        return result

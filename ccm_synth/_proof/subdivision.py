@@ -4,13 +4,13 @@ A cell that does not pass is halved. Which way it is halved affects only the tim
 """
 
 from collections.abc import Callable
-from itertools import product
 
 import numpy as np
 
 from ccm_runtime._base.numbers import Array
 
 from .cells import CellTest, Flags, Outcome
+from .corners import corners_to_test
 from .reduction import BoxInequality
 
 # Work is counted in entries of control matrices.
@@ -24,15 +24,21 @@ _WORTH_HALVING = 0.5
 
 def prove_definite(inequality: BoxInequality, progress: Callable[[int], None]) -> Outcome:
     with np.errstate(all="ignore"):
-        return _subdivide(inequality, progress)
+        test, count = CellTest(inequality), 0
+        for corners in corners_to_test(inequality):
+            outcome = _subdivide(test, corners, count, progress)
+            if outcome.point is not None:
+                return outcome
+            count = outcome.cells
+    return Outcome("proved", max(count, 1))
 
 
-def _subdivide(inequality: BoxInequality, progress: Callable[[int], None]) -> Outcome:
-    test, (low, high), axes = CellTest(inequality), inequality.limits, len(inequality.axes)
-    at_high = np.array(list(product([False, True], repeat=len(inequality.ends))), dtype=bool)
-    starts = np.where(at_high, high[axes:], low[axes:])
+def _subdivide(test: CellTest, corners: Flags, count: int, progress: Callable[[int], None]) -> Outcome:
+    """Along the axes, from these corners of the ends. `count` cells have been tested so far."""
+    (low, high), axes = test.inequality.limits, len(test.inequality.axes)
+    starts = np.where(corners, high[axes:], low[axes:])
     pending = [tuple(np.hstack([np.tile(side[:axes], (len(starts), 1)), starts]) for side in (low, high))]
-    batch, count = max(1, min(1024, int(_BATCH_WORK // test.work))), 0
+    batch = max(1, min(1024, int(_BATCH_WORK // test.work)))
     while pending:
         lo, hi = pending.pop()
         while pending and len(lo) < batch:
@@ -42,11 +48,13 @@ def _subdivide(inequality: BoxInequality, progress: Callable[[int], None]) -> Ou
             lo, hi = lo[-batch:], hi[-batch:]
         count += len(lo)
         progress(count)
+        if count > min(_MOST_CELLS, _MOST_WORK / test.work):
+            return Outcome("undecided", count, lo[0] / 2 + hi[0] / 2)
         if (left := test.still_open(lo, hi)) is None:
             continue
         if failure := test.failure(left.weakest[left.doubtful]):
             return Outcome(failure[0], count, failure[1])
-        if not axes or count > min(_MOST_CELLS, _MOST_WORK / test.work):
+        if not axes:
             return Outcome("undecided", count, left.weakest[0])
         lo, hi = left.lo[:, :axes], left.hi[:, :axes]
         widths, middles = (hi - lo) / (high - low)[:axes], lo / 2 + hi / 2

@@ -14,6 +14,7 @@ from .._base.threads import one_blas_thread
 from .._plant.plant import ExactPlant
 from .._problem.metric_spec import checked_cap, checked_degree
 from .._problem.problem import Problem
+from .._proof.continuity import check_continuity
 from .._proof.premises import check_invertible
 from .._search.candidates import METHODS
 from .._search.objectives.choice import objective_of
@@ -57,6 +58,7 @@ def synthesize(
     try:
         plant = ExactPlant(problem, problem._model)
         check_invertible(plant, progress, lumped=problem._lumping is not None)
+        check_continuity(plant)
         if spec.conditions == "strong" and not plant.affine:
             raise PlantError("inputs that enter nonlinearly need `conditions: weak`", "metric", "conditions")
         if maximize_rate and not plant.unreached:

@@ -92,7 +92,7 @@ TAMPERINGS = {
         "contraction",
     ),
     "no range": (
-        "cubic_damper",
+        "andrieu_prieur",
         lambda a: with_part(a, "region", states=a._record.region.states * np.inf),
         "unbounded terms",
     ),
