@@ -10,12 +10,14 @@ from numpy.typing import ArrayLike
 from .._base.errors import InputError
 from .._base.files import PathLike
 from .._base.numbers import Array, real, scalar, vector
-from .._control.design import Design, make_design, tube_of
+from .._control.design import Design, check_reference, make_design, tube_of
+from .._control.reference import make_reference
 from .._control.step import Command, Evaluation, Policy
 from .._control.tube import Tube
 from .._export.c_folder import export
 from .._geodesic.status import MEANINGS, Status
 from .._native.choice import make_backend
+from .._planning.path import Path
 from .artifact import Artifact
 
 _DOUBLE = np.dtype(float)
@@ -115,6 +117,29 @@ class Controller:
         """Go back to the start of the reference, the initial estimates and a gain scale of 1, and forget all."""
         self._backend.reset()
         self._reported = 0
+
+    def follow(self, reference: Any) -> None:
+        """Take another reference, from its start, and keep all that has been learnt.
+
+        A path that was replanned, or is being followed already, leaves the clock as it is. Any path sets the estimates
+        that are held still to those that it was planned for.
+        """
+        old, design, theta, resumes = self._backend, self._design, self.estimates, False
+        taken = make_reference(design.record, reference, theta)
+        if isinstance(reference, Path):
+            theta = np.where(design.settings.gain > 0, theta, reference.estimates)
+            resumes = reference._resumes or np.array_equal(
+                getattr(design.reference, "states", ()), reference._samples.states
+            )
+        design = replace(
+            design,
+            reference=taken,
+            initial_estimates=np.where(design.settings.gain > 0, design.initial_estimates, theta),
+        )
+        check_reference(replace(design, initial_estimates=theta), design.duration)
+        self._design, self._backend = design, make_backend(design, old.name)
+        self._backend.state[:] = [old.state[0] if resumes else taken.start, old.state[1], *theta]
+        self._backend.memory[:] = old.memory
 
     def step(
         self,

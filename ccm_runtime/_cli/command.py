@@ -22,24 +22,30 @@ from .._simulation.plot import draw
 from .._simulation.scenario import make_scenario
 from . import description
 from .flags import SETTINGS, setting_options, values
+from .planning import plan
 from .summary import summary
 
-_JOBS = {"sim": "--sim", "folder": "--export-c"}
+_JOBS = {"sim": "--sim", "task": "--plan", "folder": "--export-c"}
 # The jobs that a flag serves, where that is not all of them.
-_ONLY = dict.fromkeys(("plot", "out", "backend", "noise", "noise_kind", "seed", "disturbance", "strict"), ("sim",))
+_ONLY: dict[str, tuple[str, ...]] = dict.fromkeys(("backend", "noise", "noise_kind", "seed", "disturbance"), ("sim",))
+_ONLY |= dict.fromkeys(("plot", "out", "strict"), ("sim", "task"))
+_ONLY |= dict.fromkeys(
+    ("samples", "reference", "x0", "true_parameters", "duration", "dt"), tuple(job for job in _JOBS if job != "task")
+)
 _ONLY |= {"prefix": ("folder",)}
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.argument("path", metavar="ARTIFACT.h5")
 @click.option("--sim", is_flag=True, default=None, help="Simulate the closed loop.")
+@click.option("--plan", "task", metavar="TASK.yaml", help="Plan a reference whose tube clears the task's obstacles.")
 @click.option(
     "--export-c", "folder", metavar="DIR", help="Write the controller as C99, with an example and a Makefile."
 )
 @click.option("--json", is_flag=True, expose_value=False, help="Print one JSON object.")
-@click.option("--strict", is_flag=True, default=None, help="Exit with 1 if the simulation loses the guarantee.")
-@click.option("--plot", metavar="FILE", help="Save a picture of the run (.png, .pdf, .svg).")
-@click.option("--out", metavar="FILE.csv", help="Save the run's data.")
+@click.option("--strict", is_flag=True, default=None, help="Exit with 1 if the run or the plan has no guarantee.")
+@click.option("--plot", metavar="FILE", help="Save a picture of the run or the path (.png, .pdf, .svg).")
+@click.option("--out", metavar="FILE.csv", help="Save the run's data, or the path.")
 @click.option("--backend", type=click.Choice(BACKENDS), help="auto takes C if there is a compiler.")
 @click.option("--reference", "samples", metavar="FILE.csv", help="A sampled reference: t, and the states by name.")
 @click.option("--no-adapt", is_flag=True, default=None, help="Hold the estimates still.")
@@ -50,17 +56,17 @@ _ONLY |= {"prefix": ("folder",)}
 @click.option("--prefix", metavar="NAME", help="The prefix of the exported symbols and files.")
 @click.version_option(package_name="ccm-control")
 def command(path: str, **flags: Any) -> Answer:
-    """Describe, simulate or export a controller from ccm-synth.
+    """Describe, simulate, plan for or export a controller from ccm-synth.
 
     With no job, say what the artifact is and what was proved. V is a comma-separated list, and any number may be a
-    constant expression such as pi/3. Exit codes: 0 done, 1 diverged, 2 bad input.
+    constant expression such as pi/3. Exit codes: 0 done, 1 diverged or no plan, 2 bad input.
     """
     given = {key: value for key, value in flags.items() if value is not None}
     job = _job(given)
     record = read(path)
     if job is None:
         return Answer(description.facts(record), description.text(record))
-    check_outputs([given.get("plot"), given.get("out")], [path, given.get("samples")])
+    check_outputs([given.get("plot"), given.get("out")], [path, given.get("samples"), given.get("task")])
     keys = values(given, record) | ({"gain": 0} if given.get("no_adapt") else {})
     keys |= {"reference": given["samples"]} if "samples" in given else {}
     noise, simulation = keys.pop("noise", None), {key: keys.pop(key, None) for key in declared(SimulationSettings)}
@@ -70,6 +76,8 @@ def command(path: str, **flags: Any) -> Answer:
     )
     if simulation["reference"] is not None:
         simulation["reference"] = design.reference
+    if job == "task":
+        return plan(design, given)
     if job == "folder":
         return _export_c(design, simulation, given, path)
     return _simulate(design, simulation, given, noise)

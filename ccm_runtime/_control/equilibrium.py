@@ -32,7 +32,7 @@ class Equilibria:
             _, a, b = plant.tangent(middle(region.states), middle(region.inputs), middle(region.parameters))
             stiffness = np.linalg.norm(np.nan_to_num(a * spans[:, None] / spans, posinf=0, neginf=0)) or 1.0
             efforts = np.nan_to_num(stiffness / np.linalg.norm(b / spans, axis=1), nan=1.0, posinf=1.0)
-        self._sizes = np.concatenate([spans, half_widths(region.inputs, efforts)])
+        self.sizes = np.concatenate([spans, half_widths(region.inputs, efforts)])
         self.mobility = np.concatenate([spans, _INPUTS_FREEDOM * efforts])
 
     def nearest(self, point: Array, mobility: Array, theta: Array, box: Array | None = None) -> tuple[Array, Array]:
@@ -82,7 +82,7 @@ class Equilibria:
 
     def _from_many_starts(self, center: Array, mobility: Array, theta: Array) -> list[Array]:
         """Distinct equilibria, the nearest to the middle of the region first."""
-        n, reach = self._n, self._sizes.copy()
+        n, reach = self._n, self.sizes.copy()
         reach[:n][self._plant.angles & np.isinf(self._region.states[:, 0])] = np.pi
         found: list[Array] = []
         for offset in np.vstack([np.zeros(len(center)), spread(_STARTS, len(center))]):
@@ -91,15 +91,15 @@ class Equilibria:
             for box in (np.where(mobility[:, None] > 0, self._ranges, center[:, None]), None, None):
                 point = self.nearest(point, mobility, theta, box)[0]
             velocity, a, b = self._plant.tangent(point[:n], point[n:], theta)
-            size = (np.abs(point) + 1e-3 * self._sizes) @ np.nan_to_num(np.abs(np.vstack([a, b])), posinf=0)
+            size = (np.abs(point) + 1e-3 * self.sizes) @ np.nan_to_num(np.abs(np.vstack([a, b])), posinf=0)
             is_new = all(np.abs(self._gap(point, other)).max() > 1e-4 for other in found)
             if is_new and (np.abs(velocity) <= 1e-8 * size).all():
-                found.append(center + self._gap(point, center) * self._sizes * (mobility > 0))
+                found.append(center + self._gap(point, center) * self.sizes * (mobility > 0))
         return sorted(found, key=lambda point: float(np.abs(self._gap(point, center)).max()))
 
     def _gap(self, point: Array, other: Array) -> Array:
         n = self._n
-        return np.append(self._plant.difference(point[:n], other[:n]), (point - other)[n:]) / self._sizes
+        return np.append(self._plant.difference(point[:n], other[:n]), (point - other)[n:]) / self.sizes
 
     def _shown(self, point: Array) -> str:
         x = point[: self._n]

@@ -95,7 +95,7 @@ def followed_estimates(record: Record, reference: Reference) -> set[str]:
 
 
 def make_reference(record: Record, value: Any, theta: Array) -> Reference:
-    """From None (the artifact's own), a CSV file, a pair (times, states), pins, or a number or text for each state."""
+    """From None (the artifact's own), a CSV file, a path, (times, states), pins, or a number or text a state."""
     states = record.states
     if isinstance(value, Reference):
         return value
@@ -108,6 +108,8 @@ def make_reference(record: Record, value: Any, theta: Array) -> Reference:
         if followed_estimates(record, pinned):
             return pinned
         value = pinned.point[: len(states)].tolist()
+    if hasattr(value, "t") and hasattr(value, "x"):
+        value = value.t, value.x
     if isinstance(value, str | os.PathLike):
         return Samples(record, *read_samples(value, states), source=os.fspath(value))
     try:
