@@ -10,7 +10,6 @@ from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError
 
 from .._algebra.conversion import convert
-from .._algebra.ends import outer
 from .._algebra.matrices import Matrix
 from .._plant.domain import check_domain
 from .._plant.plant import ExactPlant
@@ -30,7 +29,7 @@ def design_inequalities(plant: ExactPlant, dual: Matrix, record: Record) -> Iter
     if set(record.model.classes) - {"unmatched"}:
         raise InputError("the designed law cancels nothing, so every parameter must be stored as unmatched")
     for row in record.gain:
-        check_domain(row, outer(plant.box))
+        check_domain(row, plant.box)
     gain = [convert(plant.ring, row) for row in record.gain]
     if certificate.robust_gain is None:
         yield design_conditions.designed(plant, dual, gain, rate)

@@ -27,15 +27,15 @@ class Net:
     radius: Array
     by_axis: Mapping[str, Array]
     _coefficients: Array
-    # For each factor: its control values on each cell, and which term stands at each (later factors, own product).
+    # For each factor: its control values on each cell, and which term stands at each (own product, later factors).
     _stages: Sequence[tuple[Array, Indices]]
 
     def controls(self, cells: slice) -> Array:
         """Shape (cells, entries, points). The factors are summed out one at a time; the last term is always 0."""
         count, values = len(self.radius[cells]), self._coefficients[None]
         for controls, layout in self._stages:
-            table = values.take(layout, axis=1)
-            values = (table.mT @ controls[cells, None]).reshape(count, len(layout), -1)
+            table = values.take(layout, axis=1).reshape(len(values), len(layout), -1)
+            values = (table.mT @ controls[cells]).reshape(count, layout.shape[1], -1)
         return np.broadcast_to(values[:, 0], (count, values.shape[2])).reshape(count, self.radius.shape[1], -1)
 
 
@@ -66,7 +66,7 @@ class MatrixFunction:
             later, position = distinct_rows(left[:, 1:])
             layout = np.full((len(later) + (left.shape[1] > 1), left[:, 0].max() + 1), len(left))
             layout[position, left[:, 0]] = np.arange(len(left))
-            self._layouts.append(layout)
+            self._layouts.append(np.ascontiguousarray(layout.T))
             left = later
         self.names = [name for factor in self._factors for name in factor.names]
         curved = {name for each in generators if each.kind != "variable" for name in each.variables}
