@@ -38,7 +38,7 @@ def least_value(expression: Expr, box: Box) -> tuple[float, Point]:
     """A proved, nearly tight lower bound on a bounded box, and a point that comes close to it."""
     cells = _Cells(expression, box)
     bound, best, where = np.inf, np.inf, Point()
-    tolerance = np.ptp(1e-12 * np.nan_to_num(cells.values(np.linspace(cells.lo[0], cells.hi[0], 33))))
+    tolerance = np.ptp(1e-10 * np.nan_to_num(cells.values(np.linspace(cells.lo[0], cells.hi[0], 33))))
     for remaining in reversed(range(_HALVINGS // _AT_ONCE)):
         samples = np.concatenate([cells.lo, cells.middles(), cells.hi])
         values = cells.values(samples)

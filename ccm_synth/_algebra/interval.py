@@ -97,7 +97,7 @@ def enclose(roots: Sequence[Expr], box: Mapping[str, Interval]) -> list[Interval
 
     def visit(node: Expr, arguments: list[Interval]) -> Interval:
         # Spelt out with a sign, max(x, 0) would seem to go below 0.
-        if (call := recognised(node)) and call[0] in _EXTREMES:
+        if node.op == "add" and node.args[1].op == "mul" and (call := recognised(node)) and call[0] in _EXTREMES:
             pick, a, b = _EXTREMES[call[0]], known[call[1]], known[call[2]]
             known[node] = Interval(pick(a.lo, b.lo), pick(a.hi, b.hi))
         else:

@@ -17,6 +17,7 @@ from .._algebra.bernstein import rule
 from .._algebra.interval import Interval, enclose
 from .._algebra.terms import triangle_positions
 from .balls import Balls, diagonal_above, least_pivot, whitening
+from .mirrors import folded_limits
 from .nets import MatrixFunction
 from .reduction import BoxInequality
 
@@ -52,6 +53,7 @@ class CellTest:
     def __init__(self, inequality: BoxInequality) -> None:
         self.inequality = inequality
         self._function = function = MatrixFunction(inequality.ring, inequality.matrix, inequality.size, inequality.ends)
+        self.limits = folded_limits(inequality, function.terms) if inequality.axes else inequality.limits
         self._square, self._entries = triangle_positions(inequality.size), np.triu_indices(inequality.size)
         self._axes = [name for name in function.names if name in inequality.axes]
         for order in range(_HIGHEST_ORDER, 1, -1):

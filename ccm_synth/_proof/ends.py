@@ -35,7 +35,7 @@ def at_ends(
     if not math.isfinite(low + minus_high):
         return None
     attained = evaluate([function], at_high)[0] - evaluate([function], at_low)[0]
-    if not attained >= (-minus_high - low) * (0.99 if accept_loose else 1 - 1e-11):
+    if not attained >= (-minus_high - low) * (0.99 if accept_loose else 1 - 1e-9):
         return None
     (name,) = names
     return (

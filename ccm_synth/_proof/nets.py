@@ -46,7 +46,7 @@ class MatrixFunction:
     """
 
     def __init__(self, ring: Ring, matrix: Poly, size: int, first: Sequence[str] = ()) -> None:
-        terms = tabulate(ring, matrix)
+        self.terms = terms = tabulate(ring, matrix)
         generators = [ring.generators[index] for index in terms.generators]
         self._coefficients = np.zeros((len(terms.exponents) + 1, size * (size + 1) // 2))
         self._coefficients[terms.monomial, terms.entry] = terms.coefficient

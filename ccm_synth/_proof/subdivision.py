@@ -9,6 +9,7 @@ import numpy as np
 
 from ccm_runtime._base.numbers import Array
 
+from .._algebra.terms import distinct_rows
 from .cells import CellTest, Flags, Outcome
 from .corners import corners_to_test
 from .reduction import BoxInequality
@@ -35,8 +36,8 @@ def prove_definite(inequality: BoxInequality, progress: Callable[[int], None]) -
 
 def _subdivide(test: CellTest, corners: Flags, count: int, progress: Callable[[int], None]) -> Outcome:
     """Along the axes, from these corners of the ends. `count` cells have been tested so far."""
-    (low, high), axes = test.inequality.limits, len(test.inequality.axes)
-    starts = np.where(corners, high[axes:], low[axes:])
+    (low, high), axes = test.limits, len(test.inequality.axes)
+    starts = distinct_rows(np.where(corners, high[axes:], low[axes:]))[0]
     pending = [tuple(np.hstack([np.tile(side[:axes], (len(starts), 1)), starts]) for side in (low, high))]
     batch = max(1, min(1024, int(_BATCH_WORK // test.work)))
     while pending:
