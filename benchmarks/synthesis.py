@@ -1,11 +1,11 @@
-"""Time and peak memory of the whole `ccm-synth` command, beside the SumOfSquares formulation and on a growing chain.
+"""Time and peak memory of the whole `ccm-synth` command, beside the first release in the same run.
 
-python benchmarks/synthesis.py [problems] [peer] [chain]
+python benchmarks/synthesis.py [targets] [problems] [sos]
 """
 
 import json
 import os
-import resource
+import signal
 import statistics
 import subprocess
 import sys
@@ -13,62 +13,87 @@ import tempfile
 import threading
 import time
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import yaml
 from symbolic_plant import PROBLEMS
+from synthesis_cases import DEGREES, chain_problem, three_link_arm, without_hints
 
-TIME_LIMIT = 600
-MEMORY_LIMIT = 16 << 30
-SECONDS_TARGETS = {"lopez_slotine": 5, "andrieu_prieur": 5, "cubic_damper": 5, "pvtol": 30, "quadrotor": 120}
-MEGABYTES_TARGET = 2000
-SPEED_UP_TARGET = 10
-# The least degrees of the certificates, for the bounds and for contraction, at which `--method sos` is proved.
-SOS_DEGREES = {
-    "cubic_damper": (2, 2),
-    "lopez_slotine": (2, 2),
-    "andrieu_prieur": (2, 4),
-    "flexible_link": (2, 6),
-    "motor_arm": (2, 4),
-    "unmatched": (4, 4),
-    "pvtol_wind": (4, 6),
-    "cart_pole": (4, 8),
-    "pvtol": (4, 8),
-    "quadrotor": (4, 8),
-}
+ROOT = Path(__file__).resolve().parent.parent
+RELEASE = "6331157"
+PATIENCE = 600
+MOST_MEGABYTES = 2000
+MOST_WORSE = 1.01
+DESIGN_SECONDS = 60
+PEER_SPEED_UP = 10
+_scratch = tempfile.TemporaryDirectory()
+SCRATCH = Path(_scratch.name)
+misses: list[str] = []
 
 
 @dataclass
 class Run:
     seconds: float
+    processor_seconds: float
     megabytes: float
-    # Empty if the command failed or was stopped.
+    # The command's JSON. Its status is "stopped" if it ran out of time.
     facts: dict[str, Any]
 
+    @property
+    def certified(self) -> bool:
+        return self.facts.get("status") == "certified"
 
-def measure(command: list[str]) -> Run:
-    def limit_memory() -> None:
-        resource.setrlimit(resource.RLIMIT_AS, (MEMORY_LIMIT, MEMORY_LIMIT))
+    @property
+    def result(self) -> str:
+        return f"{self.facts['condition_number']:.5g}" if self.facts.get("condition_number") else self.facts["status"]
 
-    with tempfile.TemporaryDirectory() as folder, open(Path(folder) / "out", "w+") as output:
+
+def measure(command: list[str], tree: Path, patience: float) -> Run:
+    environment = os.environ | {"PYTHONPATH": str(tree), "PYTHONDONTWRITEBYTECODE": ""}
+    with tempfile.TemporaryFile("w+") as output:
         start = time.perf_counter()
         process = subprocess.Popen(
-            command, cwd=folder, stdout=output, stderr=subprocess.DEVNULL, preexec_fn=limit_memory
+            command, cwd=SCRATCH, env=environment, stdout=output, stderr=subprocess.DEVNULL, start_new_session=True
         )
-        timer = threading.Timer(TIME_LIMIT, process.kill)
+        timer = threading.Timer(patience, os.killpg, [process.pid, signal.SIGKILL])
         timer.start()
         _, status, usage = os.wait4(process.pid, 0)
         timer.cancel()
-        seconds = time.perf_counter() - start
+        process.returncode, seconds = status, time.perf_counter() - start
         output.seek(0)
-        return Run(seconds, usage.ru_maxrss / 1024, json.load(output) if status == 0 else {})
+        facts = json.loads(output.read() or "{}") or {"status": "stopped" if os.WIFSIGNALED(status) else "failed"}
+        return Run(seconds, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, facts)
 
 
-def synthesize(problem: Path, *options: str, repeats: int = 1) -> Run:
-    command = [str(Path(sys.executable).parent / "ccm-synth"), str(problem), "--json", *options]
-    runs = [measure(command) for _ in range(repeats)]
-    return Run(statistics.median(run.seconds for run in runs), max(run.megabytes for run in runs), runs[0].facts)
+def synthesize(tree: Path, problem: Path, *options: str, patience: float = PATIENCE, repeats: int = 1) -> Run:
+    command = [sys.executable, "-c", "from ccm_synth._cli import main; main()", str(problem), "--json", *options]
+    runs = [measure(command, tree, patience) for _ in range(repeats)]
+    return next(run for run in runs if run.seconds == statistics.median_low(run.seconds for run in runs))
+
+
+@cache
+def release_tree() -> Path:
+    """Unpacked from the history. A first run of each tree compiles its modules."""
+    tree = SCRATCH / "release"
+    tree.mkdir()
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True).stdout
+    subprocess.run(["tar", "x"], input=archive, cwd=tree, check=True)
+    for each in (tree, ROOT):
+        synthesize(each, PROBLEMS / "cubic_damper.yaml")
+    return tree
+
+
+@cache
+def released(problem: Path, patience: float = PATIENCE, repeats: int = 1) -> Run:
+    return synthesize(release_tree(), problem, patience=patience, repeats=repeats)
+
+
+def written(name: str, problem: dict[str, Any]) -> Path:
+    path = SCRATCH / f"{name}.yaml"
+    path.write_text(yaml.safe_dump(problem, sort_keys=False))
+    return path
 
 
 def row(*cells: object) -> None:
@@ -81,86 +106,74 @@ def header(*titles: str) -> None:
     row(*["---"] * len(titles))
 
 
-def result(run: Run) -> str:
-    if run.facts:
-        return f"{run.facts['condition_number']:.5g}"
-    return "stopped" if run.seconds >= TIME_LIMIT else "failed"
+def compare(problem: Path, old: Run | None, allowed: float, *, refusal: bool = False, repeats: int = 1) -> None:
+    """A refusal must name something that can be certified instead."""
+    new = synthesize(ROOT, problem, repeats=repeats)
+    answered = "can be certified" in new.facts.get("error", "") if refusal else new.certified
+    met = answered and new.seconds <= allowed and new.megabytes < MOST_MEGABYTES
+    if met and old and old.certified and not is_design(problem):
+        met = new.facts["condition_number"] <= old.facts["condition_number"] * MOST_WORSE
+    misses.extend([] if met else [problem.stem])
+    before = (old.result, f"{old.seconds:.1f}") if old else ("", "")
+    now = new.result, f"{new.seconds:.1f}", f"{new.processor_seconds:.1f}", f"{new.megabytes:.0f}"
+    row(problem.stem, *before, *now, f"{allowed:.1f}: {'met' if met else 'MISSED'}")
 
 
-def problems() -> bool:
-    header("problem", "condition number", "s", "MB", "target", "`--method sos`", "s", "MB")
-    all_met = True
-    for name in SOS_DEGREES:
-        auto = synthesize(PROBLEMS / f"{name}.yaml", repeats=3)
-        sos = synthesize(PROBLEMS / f"{name}.yaml", "--method", "sos")
-        target = SECONDS_TARGETS.get(name)
-        met = bool(auto.facts) and auto.seconds <= (target or TIME_LIMIT) and auto.megabytes < MEGABYTES_TARGET
-        all_met &= met
-        verdict = f"{target} s: {'met' if met else 'MISSED'}" if target else ""
-        row(
-            name,
-            result(auto),
-            f"{auto.seconds:.1f}",
-            f"{auto.megabytes:.0f}",
-            verdict,
-            result(sos),
-            f"{sos.seconds:.1f}",
-            f"{sos.megabytes:.0f}",
-        )
-    return all_met
+def is_design(problem: Path) -> bool:
+    return bool({"cost", "limits"} & yaml.safe_load(problem.read_text()).keys())
 
 
-def peer() -> bool:
-    header("problem", "SumOfSquares", "s", "MB", "ccm-synth, s", "ratio", f"target, {SPEED_UP_TARGET}")
-    all_met = True
-    for name, degrees in SOS_DEGREES.items():
-        ours = synthesize(PROBLEMS / f"{name}.yaml")
+def comparison_header() -> None:
+    header("problem", "release: condition number", "s", "now", "s", "processor s", "MB", "target, s")
+
+
+def targets() -> None:
+    comparison_header()
+    paper, chain = PROBLEMS / "lopez_slotine.yaml", written("chain_of_20", chain_problem(10))
+    compare(paper, old := released(paper, repeats=5), old.seconds / 2, repeats=5)
+    for problem in (PROBLEMS / "pvtol.yaml", PROBLEMS / "quadrotor.yaml"):
+        compare(problem, released(problem), released(problem).seconds / 3, repeats=3)
+    allowed = 3 * released(PROBLEMS / "pvtol.yaml").seconds
+    compare(chain, released(chain), released(chain).seconds / 5)
+    compare(written("chain_of_40", chain_problem(20)), None, 2 * released(chain).seconds)
+    compare(written("three_link_arm", three_link_arm()), None, allowed)
+    for name in ("pvtol", "quadrotor", "cart_pole"):
+        compare(written(f"{name}_without_hints", without_hints(name)), None, allowed)
+    too_fast = written("pvtol_at_rate_8", without_hints("pvtol", rate=8))
+    compare(too_fast, released(too_fast, allowed), allowed, refusal=True)
+
+
+def problems() -> None:
+    """Each file that `targets` does not time. The release gets no longer than the target."""
+    comparison_header()
+    allowed = 3 * released(PROBLEMS / "pvtol.yaml").seconds
+    for problem in sorted(PROBLEMS.glob("*.yaml")):
+        if is_design(problem):
+            compare(problem, None, DESIGN_SECONDS)
+        elif problem.stem not in ("lopez_slotine", "pvtol", "quadrotor"):
+            compare(problem, released(problem, allowed), allowed)
+
+
+def sos() -> None:
+    """The grid, our sums of squares, and the same program written with the SumOfSquares package."""
+    header("problem", "grid", "s", "`--method sos`", "s", "MB", "SumOfSquares", "s", "MB", "its time over the grid's")
+    for name, degrees in DEGREES.items():
+        grid = synthesize(ROOT, PROBLEMS / f"{name}.yaml")
+        ours = synthesize(ROOT, PROBLEMS / f"{name}.yaml", "--method", "sos")
         theirs = measure(
-            [sys.executable, str(Path(__file__).resolve().with_name("sos_peer.py")), name, *map(str, degrees)]
+            [sys.executable, str(ROOT / "benchmarks/sos_peer.py"), name, *map(str, degrees)], ROOT, PATIENCE
         )
-        ratio = theirs.seconds / ours.seconds
-        verdict = "" if theirs.seconds <= 10 else "met" if ours.facts and ratio >= SPEED_UP_TARGET else "MISSED"
-        all_met &= verdict != "MISSED"
-        shown = f"{ratio:.1f}" if theirs.facts else f"over {ratio:.0f}"
-        row(
-            name,
-            result(theirs),
-            f"{theirs.seconds:.1f}",
-            f"{theirs.megabytes:.0f}",
-            f"{ours.seconds:.1f}",
-            shown,
-            verdict,
-        )
-    return all_met
-
-
-def chain_problem(masses: int) -> dict[str, Any]:
-    """Unit masses in a row from a wall, on hardening springs with stretch q_i, damped, and pushed at the free end."""
-    states: dict[str, Any] = {}
-    dynamics = {}
-    for i in range(masses):
-        pull = f"q{i + 1} + 0.1*q{i + 1}^3" if i + 1 < masses else "u"
-        states |= {f"q{i}": [-1, 1], f"v{i}": None}
-        dynamics |= {f"q{i}": f"v{i} - v{i - 1}" if i else "v0", f"v{i}": f"{pull} - q{i} - 0.1*q{i}^3 - v{i}"}
-    return {"states": states, "inputs": ["u"], "dynamics": dynamics, "metric": {"rate": 0.02, "degree": 0}}
-
-
-def chain() -> bool:
-    header("states", "condition number", "s", "MB")
-    all_certified = True
-    with tempfile.TemporaryDirectory() as folder:
-        for masses in (1, 2, 3, 4, 5, 6, 8, 10):
-            path = Path(folder) / "chain.yaml"
-            path.write_text(yaml.safe_dump(chain_problem(masses), sort_keys=False))
-            run = synthesize(path)
-            all_certified &= bool(run.facts)
-            row(2 * masses, result(run), f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
-    return all_certified
+        ratio = theirs.seconds / grid.seconds
+        met = grid.certified and ours.certified and (theirs.seconds <= 10 or ratio >= PEER_SPEED_UP)
+        misses.extend([] if met else [f"{name} beside SumOfSquares"])
+        cells = [cell for run in (ours, theirs) for cell in (run.result, f"{run.seconds:.1f}", f"{run.megabytes:.0f}")]
+        row(name, grid.result, f"{grid.seconds:.1f}", *cells, f"{ratio:.0f}{'' if met else ': MISSED'}")
 
 
 if __name__ == "__main__":
-    parts = {"problems": problems, "chain": chain, "peer": peer}
+    parts = {"targets": targets, "problems": problems, "sos": sos}
     if unknown := set(sys.argv[1:]) - set(parts):
         sys.exit(f"unknown part {unknown.pop()}; choose from {', '.join(parts)}")
-    outcomes = [parts[name]() for name in sys.argv[1:] or parts]
-    sys.exit(0 if all(outcomes) else "a target was missed")
+    for part in sys.argv[1:] or ("targets", "problems"):
+        parts[part]()
+    sys.exit(f"missed: {', '.join(misses)}" if misses else 0)

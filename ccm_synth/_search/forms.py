@@ -14,7 +14,7 @@ from .family import Form
 
 CHEAP_DEGREE = 2
 _AUTOMATIC_DEGREES = (0, CHEAP_DEGREE, 4, 6)
-_FEW_VARIABLES = 3
+FEW_VARIABLES = 3
 _MOST_AUTOMATIC_UNKNOWNS = 1600
 _MOST_DEMOTIONS = 16
 
@@ -72,9 +72,9 @@ def _variable_sets(plant: ExactPlant, form: Form, spec: MetricSpec, *, few_first
     sets = [first, wider] if involved else [first]
     crowded = not _is_affordable(plant, replace(form, variables=first, degree=CHEAP_DEGREE))
     if (few := tuple(name for name in first if name in curved)) and spec.degree is None:
-        sets = [few, *sets] if crowded or (few_first and len(first) > _FEW_VARIABLES) else sets
+        sets = [few, *sets] if crowded or (few_first and len(first) > FEW_VARIABLES) else sets
     if form.objective.designs:
         # Where W follows the estimates, so does the funnel, and adaptation has to be rescaled as they move.
-        fewest = few if few and len(set(first) - set(plant.parameters)) > _FEW_VARIABLES else first
+        fewest = few if few and len(set(first) - set(plant.parameters)) > FEW_VARIABLES else first
         sets = [tuple(name for name in each if name in plant.states) for each in (fewest, first)] + sets
     return list(dict.fromkeys(sets))

@@ -1,6 +1,7 @@
 """The grid method: impose the inequalities at points, and add the points where a solution fails between them."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,8 @@ _MAX_ROUNDS = 40
 _FIRST_ENTRIES = 6000
 _MAX_RESCALINGS = 8
 _WELL_SCALED = 300
+# An objective that new points have raised by this factor will not come to rest.
+_RUNAWAY = 3000
 # Local minima of the margin below this become points, even where nothing fails yet.
 _NEARLY_FAILING = 0.05
 _LEAST_MARGIN = 1e-7
@@ -67,7 +70,7 @@ class GridSearch:
         """
         first_margin, goal = goal.margin or self.program.first_margin, replace(goal, margin=0)
         floor, slack, margin = self.optimum(goal), goal.slack, first_margin
-        level = floor * (1 + slack)
+        level, first_floor = floor * (1 + slack), floor
         self.refine(replace(goal, margin=margin), self.last_values)
         for round_number in range(1, _MAX_ROUNDS + 1):
             inside = replace(goal, margin=margin, caps=(*goal.caps, (ONE, 1 / level, goal.objective)))
@@ -77,6 +80,8 @@ class GridSearch:
                 reached = np.inf
             else:
                 reached = float(values[goal.objective])
+            if _RUNAWAY * first_floor < reached < np.inf:
+                raise Infeasible("W grows without bound as points are added")
             if reached > level * (1 + slack / 10):
                 if reached > floor * (1 + 1.5 * slack):
                     floor = self.optimum(goal)
@@ -93,6 +98,16 @@ class GridSearch:
                 yield values
                 # The proof failed, and its hint leads to the bottom of that dip.
                 self.refine(inside, values)
+
+    def holds_up(self, goal: Goal) -> bool:
+        """Whether the optimum soon stops leaping as points are added, which a barely feasible program's does not."""
+        with suppress(Infeasible):
+            for _ in range(3):
+                before = self.optimum(goal)
+                self.refine(goal, self.last_values)
+                if self.optimum(goal) < 1.5 * before:
+                    return True
+        return False
 
     def refine(self, goal: Goal, values: Array) -> Scan:
         """Scan a solution, and add the points where it is weakest."""

@@ -17,6 +17,7 @@ from .driver import Driver
 from .ladder import feasible
 from .operating_point import OperatingPoint
 from .rate import OverCap, fastest
+from .steering import slow_mode
 
 # Shares of a generous range for the inputs, and whether each is worth more than a cheap degree.
 _INPUT_SHARES = ((1.0, False), (0.4, True), (0.15, False), (0.05, False))
@@ -27,7 +28,9 @@ _MUCH_WORSE = 1000
 def search(driver: Driver, maximize_rate: bool) -> Record:
     reason: Exception = Infeasible()
     over_cap: OverCap | None = None
+    tried = []
     for attempt, ladder in _approaches(driver):
+        tried.append((attempt, ladder))
         attempt.progress.say(_announcement(attempt, ladder[0]))
         try:
             return fastest(attempt, ladder) if maximize_rate else _lowest(attempt, ladder)
@@ -40,7 +43,7 @@ def search(driver: Driver, maximize_rate: bool) -> Record:
             if not (ladder[0].strong and driver.allows_weak):
                 raise
             reason = error
-    raise over_cap or diagnose(attempt, ladder, reason)
+    raise over_cap or diagnose(tried, reason)
 
 
 def _lowest(driver: Driver, ladder: list[Form]) -> Record:
@@ -63,11 +66,20 @@ def _approaches(driver: Driver) -> Iterator[tuple[Driver, list[Form]]]:
     if driver.problem._metric.conditions == "weak":
         yield from ((driver, ladder) for ladder in ladders)
         return
-    unranged = _inputs_in_the_way(driver, ladders[0])
-    yield from _thinned(driver, ladders, thorough=not unranged)
+    unranged, rate = _inputs_in_the_way(driver, ladders[0]), ladders[0][0].rate
+    yield from _cheap(driver, ladders)
+    point = OperatingPoint(driver.problem)
+    hopeless = not driver.objective.chooses_rate and slow_mode(point, driver.plant, rate)
+    if not unranged and not hopeless:
+        yield from _higher(driver, ladders[0])
     for share, thorough in _INPUT_SHARES if unranged else ():
-        ranged = driver.on(OperatingPoint(driver.problem).with_input_ranges(unranged, ladders[0][0].rate, share))
-        yield from _thinned(ranged, ranged.ladders(strong=False), thorough=thorough)
+        ranged = driver.on(point.with_input_ranges(unranged, rate, share))
+        ladders = ranged.ladders(strong=False)
+        yield from _cheap(ranged, ladders)
+        if hopeless:
+            return
+        if thorough:
+            yield from _higher(ranged, ladders[0])
 
 
 def _with_ceiling(driver: Driver) -> Driver:
@@ -79,12 +91,15 @@ def _with_ceiling(driver: Driver) -> Driver:
     return driver
 
 
-def _thinned(driver: Driver, ladders: list[list[Form]], *, thorough: bool) -> Iterator[tuple[Driver, list[Form]]]:
-    """All the cheap forms, and then perhaps the others in the fewest variables."""
+def _cheap(driver: Driver, ladders: list[list[Form]]) -> Iterator[tuple[Driver, list[Form]]]:
     for ladder in ladders:
         yield driver, ladder[:1] + [form for form in ladder[1:] if form.degree <= CHEAP_DEGREE]
-    if thorough and len(ladders[0]) > 2:
-        yield driver, ladders[0][1:]
+
+
+def _higher(driver: Driver, ladder: list[Form]) -> Iterator[tuple[Driver, list[Form]]]:
+    """The last cheap form comes first, since how it fares decides whether the others are tried."""
+    if len(ladder) > 2:
+        yield driver, ladder[1:]
 
 
 def _inputs_in_the_way(driver: Driver, ladder: list[Form]) -> list[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from ccm_runtime._artifact.settings import TIME
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._base.numbers import Array
-from ccm_runtime._base.ranges import half_widths, middle, spread
+from ccm_runtime._base.ranges import half_widths, middle, outside, spread
 from ccm_runtime._control.dynamics import Dynamics
 from ccm_runtime._control.equilibrium import Equilibria
 from ccm_runtime._symbolic.expression import evaluate
@@ -21,7 +21,7 @@ _NEWTON_STEPS = 6
 
 
 class OperatingPoint:
-    """`x` and `u` are the start of the file's reference, or else the origin or the region's middle."""
+    """`x` and `u` are the start of the file's reference, or else the middle of the region."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem, region = problem, problem._region
@@ -70,7 +70,10 @@ class OperatingPoint:
         problem, ranges = self.problem, self.problem._region.states
         times = np.linspace(0, problem._simulation.duration or 10, 1001)
         values = {TIME: times, **dict(zip(problem.parameters, self.theta, strict=True))}
-        path = np.tile(np.where((ranges[:, 0] < 0) & (ranges[:, 1] > 0), 0, middle(ranges)), (len(times), 1))
+        path = np.tile(middle(ranges), (len(times), 1))
+        if problem._simulation.x0 is not None and not outside(0 * self.spans, ranges):
+            # A simulation with no reference goes to the origin.
+            path[:] = 0
         given = {k: entry for k, entry in enumerate(problem._simulation.reference or ()) if entry is not None}
         for k, column in zip(given, evaluate(list(given.values()), values), strict=True):
             path[:, k] = np.nan_to_num(column, posinf=0, neginf=0)

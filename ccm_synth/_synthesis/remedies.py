@@ -18,13 +18,13 @@ from .operating_point import OperatingPoint, rounded
 Ranges = dict[str, tuple[float, float]]
 
 _LEAST_RATE = 0.01
-_BISECTIONS = 4
+_BISECTIONS = 5
 _SHARES = (0.7, 0.45, 0.25, 0.1)
 
 
 def lower_rate(driver: Driver, form: Form) -> float | None:
     low, high = form.rate * _LEAST_RATE, form.rate
-    if not driver.is_feasible(replace(form, rate=low)):
+    if not _started(driver, replace(form, rate=low)):
         return None
     for _ in range(_BISECTIONS):
         rate = math.sqrt(low * high)
@@ -55,11 +55,18 @@ def narrower_ranges(driver: Driver, form: Form, point: OperatingPoint) -> Ranges
     else:
         return None
     results = [(narrow, found)]
-    for name in list(narrow):
-        fewer = {other: ends for other, ends in results[-1][0].items() if other != name}
-        if fewer and (found := _within(driver, form, fewer)):
-            results.append((fewer, found))
-    return next((ranges for ranges, found in results[::-1][:2] if _certifies(*found)), None)
+
+    def give_back(ranges: Ranges) -> None:
+        if ranges and (found := _within(driver, form, ranges)):
+            results.append((ranges, found))
+
+    for name in narrow:
+        give_back({other: ends for other, ends in results[-1][0].items() if other != name})
+    if len(results[-1][0]) == 1:
+        ((name, (low, high)),) = results[-1][0].items()
+        for ends in ((low, wide[name][1]), (wide[name][0], high)):
+            give_back({name: rounded(*ends, outward=False)})
+    return next((ranges for ranges, found in results[::-1][:3] if _certifies(*found)), None)
 
 
 def _within(driver: Driver, form: Form, ranges: Ranges) -> tuple[Driver, GridSearch] | None:
@@ -80,9 +87,10 @@ def _within(driver: Driver, form: Form, ranges: Ranges) -> tuple[Driver, GridSea
 
 def _started(driver: Driver, form: Form) -> GridSearch | None:
     try:
-        return driver.start(form)
+        grid = driver.start(form)
     except (Infeasible, InputError):
         return None
+    return grid if grid.holds_up(form.objective.goal) else None
 
 
 def _certifies(driver: Driver, grid: GridSearch | None) -> bool:

@@ -6,15 +6,17 @@ from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.ranges import middle, outside
 
 from .._base.errors import describe_point
+from .._plant.plant import ExactPlant
 from .._proof import names
+from .._search.scaling import balanced_spreads
 from .operating_point import OperatingPoint
 
 _ZOOMS = 8
 
 
-def slow_mode(point: OperatingPoint, spreads: Array, rate: float) -> str | None:
+def slow_mode(point: OperatingPoint, plant: ExactPlant, rate: float) -> str | None:
     """At an equilibrium Ẇ = 0, so a slow mode there that no input reaches rules out any W."""
-    problem, region = point.problem, point.problem._region
+    problem, region, spreads = point.problem, point.problem._region, balanced_spreads(plant, rate)
     places = np.array([point.x, np.clip(0, *region.states.T), middle(region.states)])
     for x, u in zip(places, point.inputs_for(places, 0 * places, point.theta), strict=True):
         velocity, jacobian, inputs = _linearised(point, x, u, spreads)
@@ -33,9 +35,9 @@ def slow_mode(point: OperatingPoint, spreads: Array, rate: float) -> str | None:
     return None
 
 
-def lost_steering(point: OperatingPoint, spreads: Array, rate: float, name: str, ends: Array) -> str | None:
+def lost_steering(point: OperatingPoint, plant: ExactPlant, rate: float, name: str, ends: Array) -> str | None:
     """Where a slow mode comes loose from the inputs, as one state or input moves through its range."""
-    problem, size = point.problem, len(point.x)
+    problem, size, spreads = point.problem, len(point.x), balanced_spreads(plant, rate)
     if name not in (variables := [*problem.states, *problem.inputs]):
         return None
 
