@@ -14,12 +14,11 @@ _MOST_ENTRIES = 45
 def summary(record: Record, seconds: float, more_rows: list[tuple[str, str]]) -> str:
     provenance = record.provenance
     ranged = ", ".join(provenance["chosen"].get("inputs", ()))
-    speed = provenance.get("bandwidth", "")
     stages = ", ".join(f"{stage} {spent:.1f}" for stage, spent in provenance["seconds"].items())
     route = provenance["method"] + (f" with {provenance['solver']}" if provenance["solver"] else "")
     rows = [
         ("input ranges", ranged and f"chosen for {ranged}, since the proof needs them; it holds only within them"),
-        ("loop's speed", speed and f"kept under {speed:.3g} rad/s at the reference, for a sampled loop to follow"),
+        ("fastest pole", _fastest_pole(record)),
         ("time limit", "reached; more time may give a better metric" if "out_of_time" in provenance else ""),
         ("found by", route),
         ("proof", f"exact equalities, and {sum(provenance['cells'].values()):,} cells for the inequalities"),
@@ -27,6 +26,17 @@ def summary(record: Record, seconds: float, more_rows: list[tuple[str, str]]) ->
         *more_rows,
     ]
     return "\n".join(["certified", description.text(record, rows), "", *_chosen_lines(record), *_metric_lines(record)])
+
+
+def _fastest_pole(record: Record) -> str:
+    """A held input overshoots from one radian a period, and diverges at two."""
+    if (speed := record.provenance.get("fastest_pole")) is None:
+        return ""
+    too_fast = (record.simulation.dt or 0) * speed > 1
+    return (
+        f"{speed:.3g} rad/s at the reference"
+        + too_fast * f", which needs a dt below {1 / speed:.2g}: shorten the file's"
+    )
 
 
 def _chosen_lines(record: Record) -> list[str]:

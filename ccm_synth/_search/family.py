@@ -45,6 +45,8 @@ class Objective(ABC):
     advice: Sequence[str] = ()
     # Whether it designs a gain, under which every parameter counts as unmatched.
     designs = False
+    # What strict inequalities keep in hand at first. More makes the proof shorter.
+    margin = 1e-3
     # How much work an unknown of W brings with it, and whether the problem leaves the rate to the objective.
     effort, chooses_rate = 1.0, False
 

@@ -27,10 +27,8 @@ class Scan:
 
 
 class Program:
-    first_margin = 1e-3
-
     def __init__(self, family: Family) -> None:
-        self.family = family
+        self.family, self.first_margin = family, family.form.objective.margin
         self.inequalities = [
             Sampled(bounded(family.plant, each, with_unit=True).on_box()) for each in family.inequalities()
         ]

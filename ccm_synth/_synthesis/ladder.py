@@ -16,6 +16,8 @@ from .driver import Driver
 _WORTHWHILE = 0.02
 _MOST_OPTIONAL_UNKNOWNS = 500
 _TOP_OPTIONAL_DEGREE = 4
+# A design's conditions keep every row of the plant. With more nonlinear variables, a varying W takes minutes.
+_MOST_OPTIONAL_AXES = 3
 # Weak conditions have more variables, so each degree costs the proof much more.
 _WORTHWHILE_AS_FALLBACK = 0.85
 # A degree with more unknowns is tried only after a near miss: the one below it met this share of the rate.
@@ -69,6 +71,8 @@ def _worthwhile(driver: Driver, form: Form) -> float:
 def _is_optional(driver: Driver, form: Form, best: GridSearch) -> bool:
     goal = form.objective.goal
     if goal.objective == UPPER and best.optimum(goal) * (1 - _worthwhile(driver, form)) < 1:
+        return False
+    if form.objective.designs and max(each.axes for each in best.program.inequalities) > _MOST_OPTIONAL_AXES:
         return False
     top = CHEAP_DEGREE if driver.is_fallback(form) else _TOP_OPTIONAL_DEGREE
     return form.degree <= top and _size(driver, form) <= _MOST_OPTIONAL_UNKNOWNS

@@ -9,6 +9,7 @@ from ccm_runtime._base.numbers import Array
 from ccm_runtime._symbolic.calculus import is_affine
 
 from ..._algebra.matrices import Matrix, inner_products, transpose
+from ..._algebra.ring import Poly
 from ..._base.errors import PlantError
 from ..._plant.plant import ExactPlant
 from ..._problem.problem import Problem
@@ -16,7 +17,7 @@ from ..._proof import design_conditions
 from ..._proof.conditions import Inequality
 from ..family import Family, Posed
 from ..goal import SCORE
-from .design import MEASURE, Design
+from .design import BANDWIDTH, MEASURE, Design
 from .design_claims import DesignClaims
 from .linear_guess import natural_rate, regulator, scales, within_room
 
@@ -24,6 +25,8 @@ from .linear_guess import natural_rate, regulator, scales, within_room
 _LEAST_WEIGHT = 1e-4
 # The share of the starts that fill the region's box. The rest keep every direction in the objective.
 _IN_BOX = 0.9
+# What a loop that is twice too fast adds to the score.
+_SPEEDING = 20
 
 
 class LeastCost(Design):
@@ -41,7 +44,7 @@ class LeastCost(Design):
         self.chooses_rate = not problem._metric.rate
         # Where the optimum is the LQR itself, it costs nothing to come close.
         self._is_linear = is_affine(plant.model.field, list(plant.box))
-        self.slack = 0.001 if self._is_linear else 0.02
+        self.slack, self.margin = (0.001, 0.0005) if self._is_linear else (0.02, 0.008)
         states, inputs = scales(self.at, natural_rate(self.at))
         guess = regulator(self.at, cost.Q, cost.R, 0.0, states)
         if guess is None:
@@ -58,10 +61,17 @@ class LeastCost(Design):
         plant, ring, dual = self.plant, self.plant.ring, family.dual
         inverse = [[ring.constant(-entry) for entry in row] for row in np.linalg.inv(self._cost.R).tolist()]
         gain = inner_products(ring, inverse, transpose(plant.input_columns))
-        inequalities = self._mean_cost(family, near)
+        score = family.unknown(self._excess, SCORE)
+        mean, inequalities = self._mean_cost(family, near)
         if not self.chooses_rate:
             inequalities.append(design_conditions.designed(plant, dual, gain, family.form.rate))
         inequalities.append(design_conditions.guaranteed_cost(plant, dual, gain, self._searched, self.guess.slowest))
+        speed = family.unknown(lambda _: 1.0)
+        inequalities += [
+            self._speed_bound(dual, speed),
+            Inequality(MEASURE.of("2"), [[score - mean]], [[score]]),
+            Inequality(MEASURE.of("3"), [[score - mean - _SPEEDING * (speed - 1)]], [[score]]),
+        ]
         return Posed(inequalities, gain)
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
@@ -80,20 +90,23 @@ class LeastCost(Design):
         shares = np.nan_to_num(squares * weights / (squares * weights)[np.isfinite(squares)].mean(), posinf=1)
         return np.asarray(_IN_BOX * np.diag(shares / weights) + (1 - _IN_BOX) * level_sets)
 
-    def _mean_cost(self, family: Family, near: Matrix) -> list[Inequality]:
-        """n SCORE ≥ tr Z and Z ⪰ Lᵀ M L, where L Lᵀ is the covariance of the starts."""
-        ring, guess, size = self.plant.ring, self.guess, len(near)
-        factor = [
-            [ring.constant(entry) for entry in column] for column in np.linalg.cholesky(self._starts()).T.tolist()
-        ]
+    def _excess(self, spreads: Array) -> float:
+        return float(np.mean((self.guess.spreads / spreads) ** 2))
 
-        def excess(spreads: Array) -> float:
-            return float(np.mean((guess.spreads / spreads) ** 2))
-
-        upper = {(i, j): family.unknown(excess) for i in range(size) for j in range(i, size)}
+    def _mean_cost(self, family: Family, near: Matrix) -> tuple[Poly, list[Inequality]]:
+        """tr Z / n, with Z ⪰ Lᵀ M L, where L Lᵀ is the covariance of the starts."""
+        ring, size = self.plant.ring, len(near)
+        factor = [list(map(ring.constant, column)) for column in np.linalg.cholesky(self._starts()).T.tolist()]
+        upper = {(i, j): family.unknown(self._excess) for i in range(size) for j in range(i, size)}
         costs = [[upper[min(i, j), max(i, j)] for j in range(size)] for i in range(size)]
-        score = family.unknown(excess, SCORE)
-        return [
-            design_conditions.with_border(MEASURE.of("1"), near, factor, costs),
-            Inequality(MEASURE.of("2"), [[score - ring.total(costs[i][i] for i in range(size)) / size]], [[score]]),
+        mean = ring.total(costs[i][i] for i in range(size)) / size
+        return mean, [design_conditions.with_border(MEASURE.of("1"), near, factor, costs)]
+
+    def _speed_bound(self, dual: Matrix, speed: Poly) -> Inequality:
+        """K B is at most `speed` times what a sampled loop can follow. It is paid for, since it may be unavoidable."""
+        period, lqr = self.problem._simulation.dt, np.abs(np.linalg.eigvals(self.guess.gain @ self.at.b)).max()
+        fastest = max(min(20 * lqr, 1 / period if period else np.inf), 2 * lqr, self.guess.slowest)
+        corner = [
+            [speed * self.plant.ring.constant(entry) for entry in row] for row in (fastest * self._cost.R).tolist()
         ]
+        return design_conditions.with_border(BANDWIDTH, dual, self.plant.input_columns, corner)

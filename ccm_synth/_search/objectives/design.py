@@ -21,6 +21,7 @@ from ..._proof.design_conditions import with_border
 from ..._proof.names import Name
 from ..family import Family, Form, Objective, Posed
 from ..goal import CAP_ALLOWANCE, LOWER, SCORE, UPPER, Goal
+from ..values import matrix_values
 from .design_claims import DesignClaims
 from .linear_guess import Regulator, natural_rate
 from .operating_point import operating_point
@@ -39,7 +40,7 @@ _FASTER, _PER_PERIOD = 20, 0.2
 
 class Design(Objective):
     designs = True
-    slack, effort = 0.005, 2.0
+    slack, margin, effort = 0.01, 0.004, 2.0
     # What W would be for the linearised plant.
     guess: Regulator
 
@@ -76,7 +77,13 @@ class Design(Objective):
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
         plain, gain = super().claims(family, values), family.fixed(family.posed.gain, values)
-        facts = {"reference": self.at.point, "free_rate": self.chooses_rate or self.problem._cost is not None}
+        point = {name: np.array([self.at.point.get(name, 0.0)]) for name in self.plant.box}
+        w, y = (matrix_values(self.plant, matrix, point)[0] for matrix in (plain.dual, gain))
+        facts = {
+            "reference": self.at.point,
+            "free_rate": self.chooses_rate or self.problem._cost is not None,
+            "fastest_pole": float(np.abs(np.linalg.eigvals(self.at.a + self.at.b @ y @ np.linalg.pinv(w))).max()),
+        }
         return DesignClaims(**vars(plain), gain=gain, limits=self.problem._limits, facts=facts)
 
     def free_gain(self, family: Family, sizes: Array) -> Matrix:

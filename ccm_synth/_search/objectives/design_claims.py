@@ -21,7 +21,7 @@ from ..measure import Claims, Failures, correction, least_margin
 from ..values import matrix_values
 
 # A rate that comes free is not worth a long proof.
-_RATE_PAD = 0.01
+_RATE_PAD = 0.03
 
 
 @dataclass(frozen=True)

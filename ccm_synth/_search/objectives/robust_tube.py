@@ -109,7 +109,7 @@ class RobustTube(Design):
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
         claims = super().claims(family, values)
-        facts = {**claims.facts, "tube": list(self.problem._metric.tube), "bandwidth": self.bandwidth}
+        facts = {**claims.facts, "tube": list(self.problem._metric.tube)}
         return replace(claims, robust_gain=1 / self._strongest, room=self._room, facts=facts)
 
 
