@@ -11,7 +11,7 @@ from ccm_runtime._base.errors import InputError
 from ccm_runtime._base.numbers import Array
 
 from .._algebra.ends import exact_end
-from .._algebra.matrices import Matrix, combination, congruence, inner_products, outer_sum, transpose
+from .._algebra.matrices import Matrix, combination, inner_products, outer_sum, transpose
 from .._algebra.ring import Poly
 from .._plant.plant import ExactPlant
 from .conditions import Inequality, lie_derivative
@@ -52,24 +52,26 @@ def robust(
     return Inequality(ROBUST, combination((1, decay.matrix), (-weight, spread)), decay.unit)
 
 
-def guaranteed_cost(plant: ExactPlant, dual: Matrix, gain: Matrix, cost: Cost, typical_rate: float) -> Inequality:
-    """−(A W + W Aᵀ − Ẇ + B Y + YᵀBᵀ) ≻ W Q W + YᵀRY, as a Schur complement with Q = Σ d c cᵀ.
+def guaranteed_cost(
+    plant: ExactPlant, dual: Matrix, gain: Matrix, cost: Cost, typical_rate: float, *, gain_is_known: bool = True
+) -> Inequality:
+    """−(A W + W Aᵀ − Ẇ + B Y + YᵀBᵀ) ≻ W Q W + YᵀRY, so that Ė is below minus the running cost.
 
-    So Ė is below minus the running cost. It is linear in W for a known Y. The rate only sets the margin's unit.
+    Each weight is a sum of d c cᵀ. Squares of unknowns go in a Schur complement. The rate only sets the margin's unit.
     """
-    ring = plant.ring
-    factors = _squares(cost.Q, "Q")
-    weighted = inner_products(ring, [[ring.constant(d * entry) for entry in c] for d, c in factors], dual)
-    corner = [[ring.constant(d * (i == j)) for j in range(len(factors))] for i, (d, _) in enumerate(factors)]
-    r = [[ring.zero] * len(gain) for _ in gain]
-    for d, c in _squares(cost.R, "R"):
-        r = [
-            [entry + ring.constant(d * a * b) for entry, b in zip(row, c, strict=True)]
-            for row, a in zip(r, c, strict=True)
-        ]
-    decay = combination((-1, growth(plant, dual, gain)), (-1, congruence(ring, transpose(gain), r)))
+    ring, size = plant.ring, len(dual)
+
+    def weighted(rows: Matrix, weights: Array, label: str) -> list[tuple[Poly, Sequence[Poly]]]:
+        squares = _squares(weights, label)
+        products = inner_products(ring, [list(map(ring.constant, c)) for _, c in squares], transpose(rows))
+        return [(ring.constant(d), row) for (d, _), row in zip(squares, products, strict=True)]
+
+    on_states, on_inputs = weighted(dual, cost.Q, "Q"), weighted(gain, cost.R, "R")
+    inside, border = (on_inputs, on_states) if gain_is_known else ([], on_states + on_inputs)
+    decay = combination((-1, growth(plant, dual, gain)), *((-d, outer_sum(ring, [row], size)) for d, row in inside))
+    corner = [[d * int(i == j) for j in range(len(border))] for i, (d, _) in enumerate(border)]
     unit = combination((2 * ring.constant(typical_rate), dual))
-    return with_border(COST, decay, weighted, corner, unit)
+    return with_border(COST, decay, [[d * entry for entry in row] for d, row in border], corner, unit)
 
 
 def input_bound(plant: ExactPlant, dual: Matrix, gain: Matrix, index: int, gain_squared: Poly) -> Inequality:

@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -27,7 +27,13 @@ from .measure import Claims
 
 MAX_UNKNOWNS = 6000
 _RHO_DEGREE = 2
-T = TypeVar("T")
+
+
+class Solved(Protocol):
+    last_values: Array
+
+
+T = TypeVar("T", bound=Solved)
 
 
 @dataclass(frozen=True)

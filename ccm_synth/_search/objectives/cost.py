@@ -1,5 +1,8 @@
 """The least guaranteed cost, with Y = −R⁻¹Bᵀ. On a linear plant it is the LQR."""
 
+import copy
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,8 +18,9 @@ from ..._plant.plant import ExactPlant
 from ..._problem.problem import Problem
 from ..._proof import design_conditions
 from ..._proof.conditions import Inequality
-from ..family import Family, Posed
+from ..family import Family, Form, Posed, T
 from ..goal import SCORE
+from ..solvers import Infeasible
 from .design import BANDWIDTH, MEASURE, Design
 from .design_claims import DesignClaims
 from .linear_guess import natural_rate, regulator, scales, within_room
@@ -27,12 +31,14 @@ _LEAST_WEIGHT = 1e-4
 _IN_BOX = 0.9
 # What a loop that is twice too fast adds to the score.
 _SPEEDING = 20
+_TOO_FAST = 1.1
 
 
 class LeastCost(Design):
     """The mean of E(0) over starts near the reference, as a multiple of what the linearised plant's LQR costs."""
 
     advice = ("a lower rate, or none",)
+    _searches_gain = False
 
     def __init__(self, problem: Problem, plant: ExactPlant, cost: Cost) -> None:
         super().__init__(problem, plant)
@@ -57,22 +63,36 @@ class LeastCost(Design):
     def first_rate(self, asked: float) -> float:
         return asked or float(f"{self.guess.slowest / 2:.2g}")
 
+    def best(self, form: Form, attempt: Callable[[Form], T], score: Callable[[T], float]) -> T:
+        """−R⁻¹Bᵀ has the least bound. Where it is too fast for the file's period, a gain is searched for instead."""
+        found = attempt(form)
+        if self.problem._simulation.dt and found.last_values[self._speed] > _TOO_FAST:
+            slower = copy.copy(self)
+            slower._searches_gain = True
+            with suppress(Infeasible):
+                return min(found, attempt(replace(form, objective=slower)), key=score)
+        return found
+
     def design(self, family: Family, near: Matrix) -> Posed:
-        plant, ring, dual = self.plant, self.plant.ring, family.dual
-        inverse = [[ring.constant(-entry) for entry in row] for row in np.linalg.inv(self._cost.R).tolist()]
-        gain = inner_products(ring, inverse, transpose(plant.input_columns))
+        plant, ring, dual, guess = self.plant, self.plant.ring, family.dual, self.guess
         score = family.unknown(self._excess, SCORE)
         mean, inequalities = self._mean_cost(family, near)
+        inequalities.append(Inequality(MEASURE.of("2"), [[score - mean]], [[score]]))
+        if self._searches_gain:
+            gain = self.free_gain(family, np.sqrt(guess.slowest / np.diag(self._cost.R)))
+            speed_bounds = [self.slow_enough(dual, gain)]
+        else:
+            inverse = [[ring.constant(-entry) for entry in row] for row in np.linalg.inv(self._cost.R).tolist()]
+            gain = inner_products(ring, inverse, transpose(plant.input_columns))
+            self._speed, speed = family.count, family.unknown(lambda _: 1.0)
+            penalty = Inequality(MEASURE.of("3"), [[score - mean - _SPEEDING * (speed - 1)]], [[score]])
+            speed_bounds = [self._speed_bound(dual, speed), penalty]
         if not self.chooses_rate:
             inequalities.append(design_conditions.designed(plant, dual, gain, family.form.rate))
-        inequalities.append(design_conditions.guaranteed_cost(plant, dual, gain, self._searched, self.guess.slowest))
-        speed = family.unknown(lambda _: 1.0)
-        inequalities += [
-            self._speed_bound(dual, speed),
-            Inequality(MEASURE.of("2"), [[score - mean]], [[score]]),
-            Inequality(MEASURE.of("3"), [[score - mean - _SPEEDING * (speed - 1)]], [[score]]),
-        ]
-        return Posed(inequalities, gain)
+        bound = design_conditions.guaranteed_cost(
+            plant, dual, gain, self._searched, guess.slowest, gain_is_known=not self._searches_gain
+        )
+        return Posed([*inequalities, bound, *speed_bounds], gain)
 
     def claims(self, family: Family, values: Array) -> DesignClaims:
         typical_rate = None if family.form.with_rho else self.guess.slowest

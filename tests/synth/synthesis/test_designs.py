@@ -69,6 +69,17 @@ def test_a_cost_meets_a_rate_that_the_lqr_does_not():
     assert_design_holds(problem, artifact, 3)
 
 
+def test_a_cost_on_a_plant_whose_input_varies_in_strength_gets_a_gain_that_its_period_can_follow():
+    problem = PENDULUM | {"dynamics": {"q": "v", "v": "9.81*sin(q) + tau/(0.02 + q^2)"}, "metric": {"degree": 0}}
+    problem |= {"cost": {"Q": [1, 0], "R": 1}, "simulation": {"x0": [0.05, 0], "dt": 0.01, "duration": 4}}
+    artifact = synthesize(problem)
+    assert_design_holds(problem, artifact)
+    assert artifact._record.provenance["fastest_pole"] < 50
+    result = ccm_runtime.simulate(ccm_runtime.Controller(artifact, backend="numpy", governor=False))
+    assert result.cost <= result.cost_bound
+    assert result.final_error < 1e-3
+
+
 def test_a_mode_that_the_cost_does_not_see_still_contracts():
     problem = linear([[0, 1], [0, 0]], [[0], [1]], cost={"Q": [0, 1], "R": 1})
     artifact = synthesize(problem)
