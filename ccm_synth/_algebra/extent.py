@@ -34,7 +34,8 @@ def _summands(ring: Ring, function: Poly) -> list[Poly]:
 def _in_fewer_variables(ring: Ring, poly: Poly) -> tuple[Ring, Poly]:
     """A function of x + c·y takes all its values at y = 0."""
     holders = [poly, *filter(None, (ring.generators[index].argument for index in ring.involved(poly)))]
-    first, *others = sorted(_unranged(ring, poly))
+    first = min(_unranged(ring, poly))
+    others = sorted(ring.variables(poly) - {first})
     slopes = {name: ring.stack(each.derivative(ring.index[name]) for each in holders) for name in (first, *others)}
     idle = {name: number(0) for name in others if is_multiple(slopes[name], slopes[first])}
     if not idle:

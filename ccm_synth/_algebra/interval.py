@@ -84,9 +84,9 @@ def image(function: str, argument: Interval) -> Interval:
 
 
 @contextmanager
-def working_precision() -> Iterator[None]:
+def working_precision(bits: int = 64) -> Iterator[None]:
     """python-flint's precision is one setting for the whole process, so it is set, and put back, under a lock."""
-    with _PRECISION_LOCK, ctx.workprec(64):
+    with _PRECISION_LOCK, ctx.workprec(bits):
         yield
 
 

@@ -5,7 +5,7 @@ import operator
 from collections.abc import Callable
 from fractions import Fraction
 
-from flint import arb, ctx
+from flint import arb
 
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.checked import checked_number, constant_value
@@ -14,6 +14,7 @@ from ccm_runtime._symbolic.expression import Expr, fold
 
 from .._algebra.conversion import convert, ring_for
 from .._algebra.ends import exact_end
+from .._algebra.interval import working_precision
 from .._algebra.printing import show
 from .._algebra.ring import fraction, rational
 
@@ -58,9 +59,9 @@ def _enclosed(constant: Expr) -> tuple[Fraction, Fraction]:
             return arb(0) if ring.is_zero(convert(ring, [node])[0]) else ball
         return ball
 
-    with ctx.workprec(_WORKING_BITS):
+    with working_precision(_WORKING_BITS):
         ball = fold([constant], visit)[0]
-    with ctx.workprec(_KEPT_BITS):
+    with working_precision(_KEPT_BITS):
         ball = +ball
         if not ball.is_finite() or ball.rel_accuracy_bits() < _KEPT_BITS // 2:
             raise InputError(

@@ -84,7 +84,7 @@ class _Cube:
         loss = np.bincount(owner, (np.abs(direction @ a) - np.abs(direction @ b)) ** 2, len(face))
         for _ in range(8):
             corner = np.where(face == 0, np.where(turned @ direction @ direction > 0, -1.0, 1.0), face)
-            direction = np.linalg.eigh(np.tensordot(corner * (face == 0), turned, 1))[1][:, 0]
+            direction = np.linalg.eigh(turn @ centre @ turn.T + np.tensordot(corner * (face == 0), turned, 1))[1][:, 0]
         return corner, int(np.where(face == 0, loss, -1).argmax())
 
 

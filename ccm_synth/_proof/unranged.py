@@ -43,7 +43,9 @@ class Unranged:
             if index in self.without_bound or ring.generators[index].expression in self.replacements
             if ring.generators[index].kind not in ("sin", "cos", "jump")
         ]
-        terms = _gathered(ring, whole, own)
+        # With x unranged, (x − y)·exp(−(x − y)²) is one function too.
+        linked = {ring.index[name] for index in own for name in ring.generators[index].variables} - self.without_bound
+        terms = _gathered(ring, whole, own, sorted(linked))
         for term in terms:
             if self._is_worth_bounding(term, terms):
                 self._bound(term, unit, searching=whole.degrees()[UNKNOWN] > 0)
@@ -101,14 +103,14 @@ class _Term:
     matrix: Poly
 
 
-def _gathered(ring: Ring, whole: Poly, generators: Sequence[int]) -> list[_Term]:
-    """The terms in these generators, joined wherever their matrices are multiples of each other."""
+def _gathered(ring: Ring, whole: Poly, own: Sequence[int], linked: Sequence[int]) -> list[_Term]:
+    """The terms in the `own` generators, joined wherever their matrices are multiples of each other."""
     parts = [(ring.one, whole)]
-    for index in generators:
+    for index in (*own, *linked):
         parts = [
             (monomial * ring.gens[index] ** power, part)
             for monomial, poly in parts
-            for power, part in enumerate(ring.powers(poly, index))
+            for power, part in enumerate(ring.powers(poly, index) if index in own or monomial != 1 else [poly])
             if part
         ]
     terms: list[_Term] = []

@@ -112,6 +112,12 @@ def test_a_slope_that_grows_far_out_is_refused(term):
         synthesize(plant({"x": None, "v": None}, ["u"], [f"-4*x + {term} + v", "u"], given=np.eye(2)))
 
 
+@pytest.mark.parametrize(("term", "slope"), [("exp(-(x - y)^2)", (2 / np.e) ** 0.5), ("sqrt(1 + (x - y)^2)", 1)])
+def test_nor_where_it_acts_together_with_a_ranged_state(term, slope):
+    problem = plant({"x": None, "y": [0.2, 1]}, ["u"], [f"-4*x + {term}", "u"], given=np.eye(2))
+    assert_edge(problem, 4 - slope)
+
+
 def test_a_helping_sign_must_help_in_every_direction():
     def problem(dynamics, given):
         return plant({"x": None, "y": None}, [], dynamics, given=given)
