@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 READY := $(VENV)/.installed
 PROBLEMS := $(wildcard problems/*.yaml)
 
-.PHONY: demo test lint paper artifacts bench bench-synthesis bench-control clean
+.PHONY: demo test lint paper artifacts bench bench-synthesis bench-control bench-cortex-m clean
 
 demo: $(READY)
 	mkdir -p build
@@ -30,11 +30,14 @@ artifacts: $(READY)
 
 # One after the other, since a benchmark needs the machine to itself; a missed target does not stop the rest.
 bench:
-	$(MAKE) -j1 -k bench-control bench-synthesis
+	$(MAKE) -j1 -k bench-control bench-cortex-m bench-synthesis
 
 bench-control: $(READY)
 	$(BIN)/python benchmarks/control_step.py --geodesics
 	$(BIN)/python benchmarks/control_step.py
+
+bench-cortex-m: $(READY)
+	$(BIN)/python benchmarks/cortex_m.py
 
 bench-synthesis: $(READY)
 	$(BIN)/python benchmarks/synthesis.py

@@ -3,7 +3,6 @@
     python benchmarks/control_step.py [PROBLEM ...]      lopez_slotine, pvtol and quadrotor by default
     python benchmarks/control_step.py --memory           resident memory over a million steps
     python benchmarks/control_step.py --geodesics        accuracy between random points of the region
-    python benchmarks/control_step.py --cortex-m7        flash, RAM and stack of the exported C
 
 It exits with 1 if a target is missed.
 """
@@ -22,7 +21,6 @@ from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-import cortex_m7
 import numpy as np
 
 import ccm_runtime
@@ -175,11 +173,8 @@ def main() -> int:
     parser.add_argument("--accuracy", type=float, default=FINEST_ACCURACY, help="ask less of the peers than of us")
     parser.add_argument("--memory", action="store_true")
     parser.add_argument("--geodesics", action="store_true")
-    parser.add_argument("--cortex-m7", action="store_true")
     options = parser.parse_args()
     logging.getLogger("ccm_runtime").setLevel(logging.ERROR)
-    if options.cortex_m7:
-        return cortex_m7.report([ARTIFACTS / f"{name}.h5" for name in options.problems])
     if options.geodesics:
         return 0 if geodesics(options.problems) else 1
     met = [] if options.memory else [compare(name, options.accuracy) for name in options.problems]

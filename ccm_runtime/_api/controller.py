@@ -15,6 +15,7 @@ from .._control.reference import make_reference
 from .._control.step import Command, Evaluation, Policy
 from .._control.tube import Tube
 from .._export.c_folder import export
+from .._export.fmu import export_fmu
 from .._geodesic.status import MEANINGS, Status
 from .._native.choice import make_backend
 from .._planning.path import Path
@@ -207,11 +208,24 @@ class Controller:
             return tube_of(design, unknown)
         return tube_of(replace(design, initial_estimates=self.estimates), unknown, bounds=self.parameter_bounds)
 
-    def export_c(self, folder: PathLike, prefix: str | None = None) -> list[str]:
-        """Write this controller as C99, with an example and a Makefile, and return the files' names."""
+    def export_c(self, folder: PathLike, prefix: str | None = None, *, precision: str = "double") -> list[str]:
+        """Write this controller as C99, with an example and build files, and return the files' names.
+
+        With `precision="single"`, the run is compared with that in double, and the difference is logged.
+        """
+        written = export(self._exportable(), {}, folder, prefix, precision)
+        if written.difference is not None:
+            _log.info("%s", written.comparison)
+        return written.files
+
+    def export_fmu(self, file: PathLike, prefix: str | None = None) -> list[str]:
+        """Write this controller as an FMI 2.0 co-simulation unit, and return its variables' names."""
+        return export_fmu(self._exportable(), {}, file, prefix)
+
+    def _exportable(self) -> Design:
         if self._policy is not None:
             raise InputError("a Python policy cannot be exported; export without it, and pass its input in ccm_command")
-        return export(self._design, {}, folder, prefix)
+        return self._design
 
     def _reading(self, x: ArrayLike) -> Array:
         try:

@@ -2,7 +2,6 @@
 
 import sys
 import time
-from pathlib import Path
 from typing import Any
 
 import click
@@ -14,34 +13,34 @@ from .._base.errors import InputError
 from .._base.figures import image_format, save_figure
 from .._base.files import check_outputs, write_atomically
 from .._control.design import Design, make_design
-from .._export.c_folder import default_prefix, export
+from .._export.precision import PRECISIONS
 from .._native.choice import BACKENDS, make_backend
 from .._simulation.account import run as run_scenario
 from .._simulation.disturbance import KINDS, NOISE_KINDS, Environment
 from .._simulation.plot import draw
 from .._simulation.scenario import make_scenario
 from . import description
+from .exports import exported
 from .flags import SETTINGS, setting_options, values
 from .planning import plan
 from .summary import summary
 
-_JOBS = {"sim": "--sim", "task": "--plan", "folder": "--export-c"}
+_JOBS = {"sim": "--sim", "folder": "--export-c", "fmu": "--export-fmu", "task": "--plan"}
 # The jobs that a flag serves, where that is not all of them.
 _ONLY: dict[str, tuple[str, ...]] = dict.fromkeys(("backend", "noise", "noise_kind", "seed", "disturbance"), ("sim",))
 _ONLY |= dict.fromkeys(("plot", "out", "strict"), ("sim", "task"))
 _ONLY |= dict.fromkeys(
     ("samples", "reference", "x0", "true_parameters", "duration", "dt"), tuple(job for job in _JOBS if job != "task")
 )
-_ONLY |= {"prefix": ("folder",)}
+_ONLY |= {"prefix": ("folder", "fmu"), "precision": ("folder",)}
 
 
 @click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
 @click.argument("path", metavar="ARTIFACT.h5")
 @click.option("--sim", is_flag=True, default=None, help="Simulate the closed loop.")
 @click.option("--plan", "task", metavar="TASK.yaml", help="Plan a reference whose tube clears the task's obstacles.")
-@click.option(
-    "--export-c", "folder", metavar="DIR", help="Write the controller as C99, with an example and a Makefile."
-)
+@click.option("--export-c", "folder", metavar="DIR", help="Write the controller as C99, with an example to build.")
+@click.option("--export-fmu", "fmu", metavar="FILE.fmu", help="Write the controller as an FMI co-simulation unit.")
 @click.option("--json", is_flag=True, expose_value=False, help="Print one JSON object.")
 @click.option("--strict", is_flag=True, default=None, help="Exit with 1 if the run or the plan has no guarantee.")
 @click.option("--plot", metavar="FILE", help="Save a picture of the run or the path (.png, .pdf, .svg).")
@@ -53,6 +52,7 @@ _ONLY |= {"prefix": ("folder",)}
 @click.option("--noise-kind", type=click.Choice(NOISE_KINDS), help="With uniform, --noise is the largest error.")
 @click.option("--disturbance", type=click.Choice(KINDS), help="The disturbance to simulate; none by default.")
 @click.option("--seed", type=int, metavar="N", help="For the noise and the random disturbance; 0 by default.")
+@click.option("--precision", type=click.Choice(PRECISIONS), help="The exported C's real type; double by default.")
 @click.option("--prefix", metavar="NAME", help="The prefix of the exported symbols and files.")
 @click.version_option(package_name="ccm-control")
 def command(path: str, **flags: Any) -> Answer:
@@ -78,20 +78,13 @@ def command(path: str, **flags: Any) -> Answer:
         simulation["reference"] = design.reference
     if job == "task":
         return plan(design, given)
-    if job == "folder":
-        return _export_c(design, simulation, given, path)
+    if job in ("folder", "fmu"):
+        return exported(design, simulation, given, path)
     return _simulate(design, simulation, given, noise)
 
 
 def main() -> None:
     sys.exit(run(command, "ccm-run"))
-
-
-def _export_c(design: Design, simulation: dict[str, Any], given: dict[str, Any], path: str) -> Answer:
-    folder, prefix = given["folder"], given.get("prefix", default_prefix(design.record.name or Path(path).stem))
-    names = export(design, simulation, folder, prefix)
-    text = f"wrote {len(names)} files to {folder}; the interface is {prefix}_controller.h, and make builds the example"
-    return Answer({"folder": folder, "prefix": prefix, "files": names}, text)
 
 
 def _simulate(design: Design, simulation: dict[str, Any], given: dict[str, Any], noise: Any) -> Answer:

@@ -1,10 +1,8 @@
-"""The controller as a folder of C99, with an example program and a Makefile."""
+"""The controller as a folder of C99, with an example program and files for make and CMake."""
 
-import hashlib
-import re
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._base.errors import InputError
 from .._base.files import PathLike, write_all_atomically
@@ -14,26 +12,37 @@ from .._native.model import exported_sources, packaged
 from .._native.single import with_float_literals
 from .._simulation.run import csv_header
 from .._simulation.scenario import Scenario, make_scenario
+from .naming import STAMP, checked_prefix, digest, prefixed
+from .precision import compare, for_single, is_single
 
-_STAMP = b"Written by ccm-run, which replaces this file only while it is unedited: "
 _PRINTED_ROWS = 1000
 
 
+class Export(NamedTuple):
+    """`difference` is the largest, in any state, between the runs in single and in double precision."""
+
+    files: list[str]
+    difference: float | None
+
+    @property
+    def comparison(self) -> str:
+        return f"along the example's run, single precision keeps the states within {self.difference:.2g} of double"
+
+
 def export(
-    design: Design, simulation: Mapping[str, Any], folder: PathLike, prefix: str | None, single: bool = False
-) -> list[str]:
-    """`simulation` holds the keys for the example's run. Returns the files' names."""
-    if prefix is None:
-        prefix = default_prefix(design.record.name)
-    elif not re.fullmatch(r"[a-z][a-z0-9_]{0,39}", prefix):
-        raise InputError(f"the prefix {prefix!r} must be a letter a-z, then up to 39 of a-z, 0-9 and _")
+    design: Design, simulation: Mapping[str, Any], folder: PathLike, prefix: str | None, precision: str
+) -> Export:
+    """`simulation` holds the keys for the example's run."""
+    single, prefix = is_single(precision), checked_prefix(prefix, design.record.name)
     scenario = make_scenario(design, simulation, planned=True)
-    texts = exported_sources(scenario.design, single) | {
+    design = for_single(scenario.design) if single else scenario.design
+    texts = exported_sources(design, single) | {
         "main.c": packaged("main.c", {"ccm_example.h": _example(scenario, single)}),
         "Makefile": packaged("Makefile.in"),
+        "CMakeLists.txt": packaged("CMakeLists.txt.in"),
     }
     target = Path(folder)
-    files = {target / _prefixed(name, prefix): _stamped(name, _prefixed(text, prefix)) for name, text in texts.items()}
+    files = {target / prefixed(name, prefix): _stamped(name, prefixed(text, prefix)) for name, text in texts.items()}
     try:
         if foreign := [path.name for path in files if (path.exists() or path.is_symlink()) and not _is_unedited(path)]:
             raise InputError(
@@ -44,23 +53,12 @@ def export(
     except OSError as error:
         raise InputError(f"{target}: cannot use it as a folder: {error.strerror}") from None
     write_all_atomically(files)
-    return [path.name for path in files]
-
-
-def default_prefix(name: str) -> str:
-    """Names that differ give prefixes that differ, so that their controllers link into one program."""
-    plain = "_".join(re.findall(r"[a-z0-9]+", name.lower()))[:24].rstrip("_")
-    digest = "" if plain == name else hashlib.sha256(name.encode(errors="replace")).hexdigest()[:6]
-    return "_".join(filter(None, ["ccm", plain, digest]))
-
-
-def _prefixed(text: str, prefix: str) -> str:
-    return re.sub(r"\b(ccm|CCM)(?=_)", lambda match: prefix if match[0].islower() else prefix.upper(), text)
+    return Export([path.name for path in files], compare(scenario, design) if single else None)
 
 
 def _stamped(name: str, text: str) -> bytes:
-    opening, closing = (b"# ", b"\n") if name == "Makefile" else (b"/* ", b" */\n")
-    return text.encode() + opening + _STAMP + _digest(text.encode()) + closing
+    opening, closing = (b"/* ", b" */\n") if name.endswith((".c", ".h")) else (b"# ", b"\n")
+    return text.encode() + opening + STAMP + digest(text.encode()) + closing
 
 
 def _is_unedited(path: Path) -> bool:
@@ -68,11 +66,7 @@ def _is_unedited(path: Path) -> bool:
         return False
     # Version control may have changed the line ends.
     body, _, last = path.read_bytes().replace(b"\r\n", b"\n").removesuffix(b"\n").rpartition(b"\n")
-    return _STAMP + _digest(body + b"\n") in last
-
-
-def _digest(data: bytes) -> bytes:
-    return hashlib.sha256(data).hexdigest()[:16].encode()
+    return STAMP + digest(body + b"\n") in last
 
 
 def _example(scenario: Scenario, single: bool) -> str:

@@ -9,14 +9,16 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import TypeVar
 
 from .._base.errors import InputError
 from .._base.files import write_atomically
 
+T = TypeVar("T")
 # `-x c` lets a C++ driver such as g++ serve.
 _FLAGS = ["-x", "c", "-std=c99", "-O3", "-fPIC", "-shared", "-fno-math-errno", "-ffp-contract=fast"]
 # Tried in turn, since not every compiler can tune for the processor that it runs on.
@@ -31,6 +33,23 @@ class BuildError(InputError):
 
 
 def library(sources: Mapping[str, str], main: str) -> ctypes.CDLL:
+    return _with_compiler(lambda compiler: _library(compiler, sources, main))
+
+
+def portable_binary(sources: Mapping[str, str], main: str, flags: Sequence[str]) -> bytes:
+    """A shared library that is tuned for no one processor."""
+
+    def build(compiler: list[str]) -> bytes:
+        try:
+            with tempfile.TemporaryDirectory(prefix="ccm-", ignore_cleanup_errors=True) as scratch:
+                return _compile(compiler, sources, main, Path(scratch, "unit.so"), [flags]).read_bytes()
+        except OSError as error:
+            raise BuildError(f"the C kernel could not be built: {error}") from None
+
+    return _with_compiler(build)
+
+
+def _with_compiler(build: Callable[[list[str]], T]) -> T:
     """Built by the compiler that CC names, or else, with a warning, by the system's."""
     chosen = os.environ.get("CC", "").strip()
     usual = next(filter(None, map(shutil.which, _USUAL_COMPILERS)), None)
@@ -38,13 +57,13 @@ def library(sources: Mapping[str, str], main: str) -> ctypes.CDLL:
     if not chosen:
         if not fallback:
             raise BuildError("no C compiler was found (install gcc or clang, or set CC)")
-        return _library(fallback, sources, main)
+        return build(fallback)
     try:
-        return _library(command_line(chosen), sources, main)
+        return build(command_line(chosen))
     except BuildError as error:
         if not fallback:
             raise
-        built = _library(fallback, sources, main)
+        built = build(fallback)
         warn_once(f"{error}; using {usual} instead")
         return built
 
@@ -118,21 +137,24 @@ def _from_cache(folder: Path, key: str) -> ctypes.CDLL | None:
     return None
 
 
+def _compile(
+    compiler: list[str], sources: Mapping[str, str], main: str, built: Path, choices: Sequence[Sequence[str]]
+) -> Path:
+    """In the folder of `built`, with the first choice of further flags that works."""
+    for name, text in sources.items():
+        built.with_name(name).write_text(text, encoding="ascii")
+    for flags in choices:
+        command = [*compiler, *_FLAGS, *flags, main, "-o", built.name, "-lm"]
+        run = subprocess.run(command, cwd=built.parent, capture_output=True, text=True, errors="replace", check=False)
+        if run.returncode == 0:
+            return built
+    lines = run.stderr.strip().splitlines() or [f"exit code {run.returncode}"]
+    raise BuildError(f"the C compiler {compiler[0]} failed: {next((s for s in lines if 'error' in s), lines[0])}")
+
+
 def _build(compiler: list[str], sources: Mapping[str, str], main: str, folder: Path | None, key: str) -> ctypes.CDLL:
     with tempfile.TemporaryDirectory(prefix="ccm-", ignore_cleanup_errors=True) as scratch:
-        for name, text in sources.items():
-            Path(scratch, name).write_text(text, encoding="ascii")
-        built = Path(scratch, f"{key}.so")
-        for tuning in _TUNING:
-            command = [*compiler, *_FLAGS, *tuning, main, "-o", built.name, "-lm"]
-            run = subprocess.run(command, cwd=scratch, capture_output=True, text=True, errors="replace", check=False)
-            if run.returncode == 0:
-                break
-        else:
-            lines = run.stderr.strip().splitlines() or [f"exit code {run.returncode}"]
-            raise BuildError(
-                f"the C compiler {compiler[0]} failed: {next((s for s in lines if 'error' in s), lines[0])}"
-            )
+        built = _compile(compiler, sources, main, Path(scratch, f"{key}.so"), _TUNING)
         if folder:
             binary = built.read_bytes()
             # Without a cache that can be written and run from, the scratch copy serves this process.

@@ -1,7 +1,5 @@
 import io
-import shutil
 import subprocess
-import sys
 
 import handmade
 import numpy as np
@@ -11,7 +9,7 @@ from runtime_support import ROOT, ccm_run, stored, stored_path, synthesised
 
 from ccm_runtime import Controller, InputError, simulate
 
-STRICT = "-Wall -Wextra -pedantic -Werror"
+STRICT = "-Wall -Wextra -pedantic -Wdouble-promotion -Wconversion -Werror"
 SANITIZED = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
 SWING = ROOT / "examples/flexible_link_swing.csv"
 
@@ -65,22 +63,25 @@ ROUGH_USE = """
 #include <stdlib.h>
 #include <string.h>
 #include "a_controller.h"
+#define DT 0.015625f
+#define DIGITS (A_SINGLE ? 38 : 300)
 int main(void) {
     static a_controller controller, twin;
     a_workspace *scratch = malloc(sizeof *scratch);
-    double x[6] = {1, 0, 0.3, 0, 0, 0}, x_d[6] = {0}, u[2], held[2];
+    a_real x[6] = {1, 0, 0.25, 0, 0, 0}, x_d[6] = {0}, u[2], held[2];
     const a_command planned = {x_d, NULL, NULL, NULL};
     a_output output;
     a_init(&controller);
-    assert(a_step(&controller, x, 0.01, NULL, held) == A_OK);
+    assert(a_step(&controller, x, DT, NULL, held) == A_OK);
     twin = controller;
     x[1] = NAN;
-    assert(a_step(&controller, x, 0.01, NULL, u) == A_REFUSED && u[0] == held[0]);
+    assert(a_step(&controller, x, DT, NULL, u) == A_REFUSED && u[0] == held[0]);
     assert(!memcmp(&twin.state, &controller.state, sizeof twin.state));
     for (int trial = 0; trial < 3000; trial++) {
-        const double size = pow(10, trial % 3 ? rand() % 4 - 2 : rand() % 600 - 300);
-        for (int i = 0; i < 6; i++) x[i] = size * (rand() / (double)RAND_MAX - 0.5), x_d[i] = trial % 7 ? 0 : x[5 - i];
-        a_step(&controller, x, 0.01, trial % 2 ? &planned : NULL, u);
+        const double size = pow(10, trial % 3 ? rand() % 4 - 2 : rand() % (2 * DIGITS) - DIGITS);
+        for (int i = 0; i < 6; i++)
+            x[i] = (a_real)(size * (rand() / (double)RAND_MAX - 0.5)), x_d[i] = trial % 7 ? 0 : x[5 - i];
+        a_step(&controller, x, DT, trial % 2 ? &planned : NULL, u);
         assert(isfinite(u[0]) && isfinite(u[1]) && isfinite(controller.state.estimates[0]));
         assert(controller.state.gain_scale > 0 && controller.output.iterations <= controller.settings.max_iterations);
         a_evaluate(&controller.settings, &controller.state, x, NULL, scratch, &output);
@@ -92,9 +93,11 @@ int main(void) {
 """
 
 
-@pytest.mark.parametrize("flags", ["-march=native", "-DA_NO_VECTORS"])
-def test_rough_use_under_the_sanitizers_never_gives_nan(flags, tmp_path):
-    Controller(stored("pvtol_wind"), "numpy").export_c(tmp_path, "a")
+@pytest.mark.parametrize(
+    ("flags", "precision"), [("-march=native", "double"), ("-DA_NO_VECTORS", "double"), ("", "single")]
+)
+def test_rough_use_under_the_sanitizers_never_gives_nan(flags, precision, tmp_path):
+    Controller(stored("pvtol_wind"), "numpy").export_c(tmp_path, "a", precision=precision)
     (tmp_path / "rough.c").write_text(ROUGH_USE)
     shell(f"cc -std=c99 {STRICT} {SANITIZED} {flags} rough.c a_controller.c -lm && ./a.out", tmp_path)
 
@@ -126,7 +129,7 @@ int main() {
 
 def test_the_kernel_has_no_globals_and_calls_only_libm(tmp_path):
     names = Controller(stored("pvtol_wind"), "numpy").export_c(tmp_path, "a")
-    assert names == ["a_controller.h", "a_controller.c", "main.c", "Makefile"]
+    assert names == ["a_controller.h", "a_controller.c", "main.c", "Makefile", "CMakeLists.txt"]
     listing = shell("cc -std=c99 -O1 -fno-pic -fno-stack-protector -c a_controller.c && nm -P a_controller.o", tmp_path)
     kinds = dict(line.split()[:2] for line in listing.splitlines())
     assert set(kinds.values()) <= set("TtrU")
@@ -161,10 +164,3 @@ def test_exporting_again_spares_edited_and_unrelated_files(tmp_path):
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
     with pytest.raises(InputError, match="cannot use it as a folder"):
         controller.export_c(tmp_path / "notes.txt")
-
-
-@pytest.mark.skipif(not shutil.which("arm-none-eabi-gcc"), reason="needs gcc-arm-none-eabi")
-def test_it_links_for_a_cortex_m7():
-    row = shell(f"'{sys.executable}' benchmarks/control_step.py --cortex-m7 pvtol", ROOT).splitlines()[-1]
-    flash, ram, stack = (int(cell.replace(",", "")) for cell in row.split("|")[2:5])
-    assert 500 < stack < ram < flash < 64 * 1024
