@@ -38,6 +38,9 @@ def check_form(owner: Problem | Record, model: Model, box: Box) -> None:
     )
     for k, state in enumerate(owner.states):
         row = [model.forcing[k], *(model.mass[k] if model.mass else ())]
+        if strangers := variables(row[1:]) & {*owner.inputs, *owner.disturbances}:
+            message = f"{min(strangers)} may not multiply a derivative, nor share a denominator with a parameter"
+            raise PlantError(message, "dynamics", state)
         try:
             for names, rule in rules:
                 for entry in () if is_affine(row, names) else row:

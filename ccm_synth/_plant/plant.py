@@ -19,6 +19,7 @@ from .._algebra.matrices import Matrix, combination, dot, transpose
 from .._algebra.ring import Poly, center_and_scale, rational
 from .._base.errors import PlantError
 from .._problem.problem import Problem
+from .agreement import check_agreement
 from .annihilator import annihilator
 from .domain import check_domain
 from .form import box_of, check_form
@@ -50,7 +51,9 @@ class ExactPlant:
         for k, state in enumerate(self.states):
             with _blaming("dynamics", state):
                 self._check([*mass[k], model.forcing[k]])
-                rows.append(convert(self.ring, self._rewritten([*mass[k], calm[k], *(push[k] for push in pushes)])))
+                row = [*mass[k], calm[k], *(push[k] for push in pushes)]
+                rows.append(convert(self.ring, self._rewritten(row)))
+                check_agreement(self.ring, row, rows[-1])
         self.mass = Mass(self.ring, [row[:size] for row in rows], blocks(mass))
         self._forcing, *self._disturbed = transpose([row[size:] for row in rows])
         # ∂h/∂u

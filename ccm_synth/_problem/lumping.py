@@ -42,16 +42,7 @@ class Estimates:
         if is_affine(residuals, own):
             return
         self._expansion = expansion = Expansion(list(own))
-        choices = []
-        # Multiplied through by its denominators, an equation may need fewer estimates.
-        for every in (False, True):
-            rows = []
-            for state, residual in zip(states, residuals, strict=True):
-                with fields.source.at("dynamics", state):
-                    rows.append(expansion.cleared(expansion.terms(residual), every=every))
-            with fields.source.at("dynamics"):
-                choices.append((_grouped(rows), rows))
-        groups, rows = min(choices, key=lambda choice: len(choice[0]))
+        groups, rows = _fewest(fields, expansion, dict(zip(states, residuals, strict=True)), own)
         values = {self._name(fields, group, index): group for index, group in enumerate(self._sorted(groups, own))}
         self.residuals = tuple(_residual(row, values) for row in rows)
         with fields.source.at("parameters"):
@@ -95,6 +86,26 @@ class Estimates:
                 words.append(re.sub(r"\W+", "_", spelt).strip("_") + (str(abs(power)) if abs(power) > 1 else ""))
         name = "_".join(words)
         return fields.unused(name if len(name) <= _LONGEST_NAME and name.isidentifier() else f"lumped_{index + 1}")
+
+
+def _fewest(
+    fields: Fields, expansion: Expansion, residuals: Mapping[str, Expr], own: Mapping[str, Range]
+) -> tuple[list[Estimate], list[Terms]]:
+    """The estimates and the rows of the best way to write the equations.
+
+    Multiplied through by its denominators, an equation may need fewer estimates. Divided by a common factor, it has
+    a tighter box, but may share fewer estimates with the others.
+    """
+    nonzero = [name for name, (low, high) in own.items() if low > 0 or high < 0]
+    choices: list[list[Terms]] = [[], [], []]
+    for state, residual in residuals.items():
+        with fields.source.at("dynamics", state):
+            written, whole = (expansion.cleared(expansion.terms(residual), every=every) for every in (False, True))
+        for rows, row in zip(choices, (expansion.reduced(written, nonzero), written, whole), strict=True):
+            rows.append(row)
+    with fields.source.at("dynamics"):
+        distinct = [rows for k, rows in enumerate(choices) if rows not in choices[:k]]
+        return min(((_grouped(rows), rows) for rows in distinct), key=lambda choice: len(choice[0]))
 
 
 def image(lumping: Lumping) -> list[Range]:

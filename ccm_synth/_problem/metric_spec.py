@@ -1,6 +1,6 @@
 """The `metric` block: what to search for, or what to prove."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -49,7 +49,14 @@ def _checked_reserve(value: float) -> float:
 
 
 def read_metric(
-    fields: Fields, value: Any, states: Sequence[str], estimates: Estimates, *, has_cost: bool, has_limits: bool
+    fields: Fields,
+    value: Any,
+    states: Sequence[str],
+    estimates: Estimates,
+    definitions: Mapping[str, Expr],
+    *,
+    has_cost: bool,
+    has_limits: bool,
 ) -> MetricSpec:
     block, parameters = fields.block(value, _KEYS, "metric"), list(estimates.ranges)
     robust = has_limits and bool(block.get("tube"))
@@ -75,7 +82,8 @@ def read_metric(
     if "conditions" in block:
         spec["conditions"] = fields.choice(block["conditions"], ("auto", "strong", "weak"), "metric", "conditions")
     if "given" in block:
-        spec["given"] = _read_matrix(fields, block["given"], len(states), [*states, *parameters])
+        symbols = {name: variable(name) for name in [*states, *parameters]}
+        spec["given"] = _read_matrix(fields, block["given"], len(states), {**symbols, **definitions})
     if spec.get("tube") and "given" in spec:
         raise fields.source.error("a given metric leaves no tube to minimise; remove one of them", "metric", "tube")
     if spec.get("tube") and has_cost:
@@ -88,11 +96,10 @@ def read_metric(
     return MetricSpec(**spec)
 
 
-def _read_matrix(fields: Fields, value: Any, size: int, names: Sequence[str]) -> tuple[tuple[Expr, ...], ...]:
+def _read_matrix(fields: Fields, value: Any, size: int, symbols: Mapping[str, Expr]) -> tuple[tuple[Expr, ...], ...]:
     rows = [listed(row) for row in listed(value)]
     if len(rows) != size or any(len(row) != size for row in rows):
         raise fields.source.error(f"W needs {size} rows of {size} entries, one for each state", "metric", "given")
-    symbols = {name: variable(name) for name in names}
     return tuple(
         tuple(fields.expression(entry, symbols, "metric", "given", i, j) for j, entry in enumerate(row))
         for i, row in enumerate(rows)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,8 +17,8 @@ from ccm_runtime._artifact.settings import ControllerSettings, Names, Simulation
 from ccm_runtime._base.document import Source, read_yaml
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.text import read_text
-from ccm_runtime._symbolic.calculus import ZERO
-from ccm_runtime._symbolic.expression import Expr, variable
+from ccm_runtime._symbolic.calculus import ZERO, is_affine, substituted
+from ccm_runtime._symbolic.expression import Expr, variable, variables
 
 from .design_spec import read_cost, read_limits
 from .equations import derivative_names, mass_and_forcing, read_residuals
@@ -102,15 +102,22 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
     states, inputs, own, disturbances = (list(section) for section in ranges)
     angles = _read_angles(fields, top.get("angles", []), ranges[0])
     symbols = {name: variable(name) for name in [*states, *inputs, *own, *disturbances, *derivative_names(states)]}
-    symbols |= fields.definitions(top.get("definitions", ""), "definitions", symbols)
-    estimates = Estimates(fields, read_residuals(fields, top, states, symbols), states, ranges[2])
+    defined = fields.definitions(top.get("definitions", ""), "definitions", symbols)
+    estimates = Estimates(fields, read_residuals(fields, top, states, symbols | defined), states, ranges[2])
     mass, forcing = mass_and_forcing(fields, estimates.residuals, states)
     ranges[2], parameters = estimates.ranges, list(estimates.ranges)
     count = len(parameters)
+    in_reference = {name: substituted([value], estimates.names)[0] for name, value in _within(defined, own).items()}
     limits = read_limits(fields, top.get("limits", ""), ranges[1])
     cost = read_cost(fields, top.get("cost", ""), states, inputs)
     metric = read_metric(
-        fields, top.get("metric", ""), states, estimates, has_cost=cost is not None, has_limits=limits is not None
+        fields,
+        top.get("metric", ""),
+        states,
+        estimates,
+        _within(defined, [*states, *parameters]),
+        has_cost=cost is not None,
+        has_limits=limits is not None,
     )
     names = Names(states, parameters, own)
     controller = read_settings(fields, top.get("controller", ""), "controller", ControllerSettings, names, {})
@@ -118,6 +125,8 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         raise source.error("there is no tube without `disturbances`; add them", "metric", "tube")
     if controller.law == "path-integral" and metric.conditions == "weak":
         raise source.error("this law needs `conditions: strong`; use min-norm with weak ones", "controller", "law")
+    if controller.law in ("min-norm", "path-integral") and not is_affine(forcing, inputs):
+        raise source.error("this law needs dynamics that are affine in the inputs; use smooth", "controller", "law")
     if controller.law == "designed" and cost is None and limits is None:
         raise source.error("this law is designed from `cost` or `limits`; add one of them", "controller", "law")
     return Problem(
@@ -132,13 +141,20 @@ def _read(document: Any, source: Source, default_name: str) -> Problem:
         Model(forcing, mass, ("unmatched",) * count, (ZERO,) * count, ((ZERO,) * len(states),) * count, angles),
         metric,
         controller,
-        read_settings(fields, top.get("simulation", ""), "simulation", SimulationSettings, names, estimates.names),
+        read_settings(
+            fields, top.get("simulation", ""), "simulation", SimulationSettings, names, in_reference | estimates.names
+        ),
         source,
         limits,
         cost,
         estimates.lumping,
         "gain" in fields.block(top.get("controller", ""), list(declared(ControllerSettings)), "controller"),
     )
+
+
+def _within(definitions: Mapping[str, Expr], names: Sequence[str]) -> dict[str, Expr]:
+    """Those that depend on nothing else."""
+    return {name: value for name, value in definitions.items() if variables([value]) <= set(names)}
 
 
 def _read_angles(fields: Fields, value: Any, states: dict[str, Range]) -> tuple[str, ...]:

@@ -1,7 +1,7 @@
 """Equations multiplied out in the parameters: sums of a product of parameters times a term that has none."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 
 from ccm_runtime._base.errors import InputError
@@ -48,6 +48,13 @@ class Expansion:
                 parts.append(_times({product - {(factor, power)}: term}, _power(self.terms(factor), power - least)))
             terms = reduce(_plus, parts)
         return terms
+
+    def reduced(self, terms: Terms, divisors: Collection[str]) -> Terms:
+        """An equation divided by those of some parameters, which are never 0, that stand in each of its terms."""
+        powers = [dict(product) for product, term in terms.items() if not term.is_number(0)]
+        least = {f: min((each.get(f, 0) for each in powers), default=0) for f in self._factors if f.name in divisors}
+        common = frozenset((factor, -power) for factor, power in least.items() if power > 0)
+        return _times(terms, {common: ONE}) if common else terms
 
     def factors(self, product: Product) -> list[tuple[Expr, int]]:
         """The numerator's first, and parameters in the order of their declaration."""

@@ -122,6 +122,8 @@ def test_the_proof_stops_at_the_true_rate(kind):
         (scalar("-x", {"u": [-2, 2]}, "sin(u)"), "loses rank.* at u = -?1.57"),
         (scalar("-x", {"u": [-1, 1]}, "max(u, 0)"), "loses rank"),
         (scalar("-x + d^2", disturbances={"d": [0, 1]}), "not affine in d"),
+        (implicit({"v": None}, ["u"], ["d*v' = u"], disturbances={"d": [1, 2]}), "d may not multiply a derivative"),
+        (edited("steering", controller={"law": "min-norm"}), "controller.law: .*use smooth"),
         (edited("steering", metric={"conditions": "strong"}), "need `conditions: weak`"),
         (plant({"q": None}, ["u"], ["u"], angles=["q"], given=[["9 + q"]]), r"polynomial in sin\(q\)"),
         (plant({"q": [-1, 1]}, ["u"], ["u"], angles=["q"], given=[["9 + q + sin(q)"]]), "or in q alone"),

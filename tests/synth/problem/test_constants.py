@@ -76,6 +76,12 @@ def test_a_constant_that_cannot_be_decided_is_refused(constant):
         synthesize(chain([-1, 1], f"-x + {constant}*x"))
 
 
+@pytest.mark.parametrize("term", ["sign(cos(pi/2 + 0*x))", "1e16*cos(pi/2 + x - x)", "sign((x + 0.1) - x - 0.1)"])
+def test_a_constant_that_hides_behind_a_variable_is_refused(term):
+    with pytest.raises(ccm_synth.InputError, match=r"dynamics\.x: rounding changes the value"):
+        synthesize(chain([-1, 1], f"-x + 3*{term}*x"))
+
+
 @pytest.mark.parametrize("part", ["model", "simulation"])
 def test_a_stored_constant_that_doubles_get_wrong_does_not_verify(part, tmp_path):
     wrong = parse_as_written("3*sign(cos(pi/2))*x - x" if part == "model" else HALF, {"x": variable("x")})

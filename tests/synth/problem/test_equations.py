@@ -85,6 +85,7 @@ def test_derivatives_that_are_given_are_put_into_the_other_equations(tmp_path):
         ("[q]", "[torque]", 2, "'torque' is not a state"),
         ("sin(q)", "exp(-m/r)", 14, r"exp\(-m/r\) is not affine in m"),
         ("sin(q)", "sqrt(L - 1.5)*r", 6, "leaves its domain"),
+        ("m*r''", "(2 + force^2)*r''", 15, "force may not multiply a derivative"),
         ("= torque", "= sin(torque)", 3, "not affine in torque, so it needs a range"),
     ],
     ids=lambda value: str(value)[-20:],
@@ -100,6 +101,14 @@ def lumped(acceleration, **keys):
     return plant({"x": None, "v": None}, ["u"], ["v", acceleration], parameters=parameters, **keys)
 
 
+CART_POLE = {
+    "states": dict.fromkeys("avw"),
+    "inputs": ["F"],
+    "parameters": {"M": [1, 2], "m": [0.1, 0.3], "l": [0.4, 0.6]},
+    "dynamics": {"a": "w"},
+    "equations": ["(M + m)*v' + m*l*(cos(a)*w' - sin(a)*w^2) = F", "m*l*cos(a)*v' + m*l^2*w' - m*9.81*l*sin(a) = 0"],
+    "metric": {"rate": 1},
+}
 TWO_LINKS = {
     "states": dict.fromkeys(["q1", "q2", "v1", "v2"]),
     "inputs": ["t1", "t2"],
@@ -130,6 +139,7 @@ TWO_LINKS = {
         (lumped("u - sin(x + c) + cos(2*x - c) + exp(v - m)"), {"sin_c", "cos_c", "exp_minus_m"}),
         (lumped("u + m*k*x", constants={"m_k": 1}), {"m_k_"}),
         (TWO_LINKS, 5),
+        (CART_POLE, {"M_plus_m", "m_l", "l"}),
     ],
     ids=lambda value: "" if isinstance(value, dict) else str(value),
 )
@@ -150,6 +160,13 @@ def test_the_lumped_plant_is_the_written_one_and_its_box_holds_the_truth(problem
         assert (theta <= read._region.parameters[:, 1]).all()
         values = dict(zip([*read.states, *read.inputs, *read.parameters], [*others, *theta], strict=True))
         np.testing.assert_allclose(residuals(*point, *evaluate(read._model.field, values)), 0, atol=1e-10)
+
+
+def test_a_given_metric_and_a_reference_may_use_definitions():
+    keys = {"definitions": {"sag": "m/k", "weight": "2 + x^2"}, "simulation": {"reference": ["2*sag", 0]}}
+    problem = ccm_synth.Problem.from_dict(lumped("(u - k*x)/m", given=[["weight", 0], [0, 1]], **keys))
+    values = {"x": 3, "per_m": 0.5, "k_per_m": 1.25}
+    assert evaluate([problem._simulation.reference[0], problem._metric.given[0][0]], values) == pytest.approx([1.6, 11])
 
 
 def test_the_box_of_a_product_is_tight():
