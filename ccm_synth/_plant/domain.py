@@ -55,7 +55,7 @@ def _negative(argument: Expr, box: Box, *, or_zero: bool) -> Point | None:
     around = dict(outer(box))
     if or_zero:
         return find_negative(argument, around, or_zero=True)
-    if enclosure(argument, around).lo >= 0:
+    if enclosure(argument, around).lo >= 0 or _is_clamped(argument, box):
         return None
     ranged = [name for name in sorted(variables([argument])) if math.isfinite(box[name][0])]
     for name, side in product(ranged if all(node.op != "sign" for node in walk([argument])) else (), (0, 1)):
@@ -70,3 +70,18 @@ def _negative(argument: Expr, box: Box, *, or_zero: bool) -> Point | None:
             if ring.is_zero(value) or _negative(ring.expression(value), box, or_zero=False) is None:
                 around[name] = (low, inner) if side else (inner, high)
     return find_negative(argument, around, or_zero=False)
+
+
+def _is_clamped(argument: Expr, box: Box) -> bool:
+    """Whether it has one kink, at q = 0, and is |q|·a + b with a, b ≥ 0 on each side, as max(x, 0.2) − 0.2 is."""
+    if all(node.op != "sign" for node in walk([argument])):
+        return False
+    ring, (poly,) = in_new_ring(box, [argument])
+    signs = [index for index in ring.involved(poly) if ring.generators[index].kind == "sign"]
+    if len(signs) != 1 or max(ring.involved(poly)) != signs[0]:
+        return False
+    parts = []
+    for side in (-1, 0, 1):
+        quotient, remainder = divmod(poly.subs({signs[0]: side}), ring.generators[signs[0]].argument)
+        parts += [side * quotient, remainder]
+    return all(find_negative(ring.expression(part), outer(box), or_zero=False) is None for part in parts)

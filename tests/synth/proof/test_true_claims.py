@@ -42,6 +42,7 @@ def test_cells_grow_with_the_logarithm_of_a_term_s_steepness(step):
         ([-0.9, 0.1], "-sqrt(0.1 - x)^3", 1.5),
         ([-1, 0.5], "x*sqrt(abs(x))", 1.5),
         ([-0.5, 1], "abs(x)^1.2", 1.2),
+        ([-1, 1.2], "Piecewise(((x - 0.2)^1.5, x > 0.2), (0, True))", 1.5),
     ],
 )
 def test_a_root_may_reach_zero_where_its_slope_stays_bounded(span, term, slope):
@@ -58,6 +59,8 @@ def test_a_root_may_reach_zero_where_its_slope_stays_bounded(span, term, slope):
         ("sqrt(y^2 - 0.09)", True),
         ("asin(y/0.7)", True),
         ("sqrt(y - 3*x/10)", True),
+        ("Piecewise(((x - 0.2)^1.5, x > 0.2), (0, True))", True),
+        ("Piecewise(((x - 0.2 - 1e-25)^1.5, x > 0.2), (0, True))", False),
         ("sqrt(y - 0.3 - 1e-25)", False),
         ("sqrt(0.7 - 1e-25 - y)", False),
         ("sqrt((y - 0.3)*(y - 0.3 - 1e-9))", False),
