@@ -52,3 +52,8 @@ def test_continuous_time_examples_converge(name, example):
 def test_the_primers_error_grows_first_but_stays_under_its_bound(example, tmp_path):
     peak, bound = map(float, re.findall(r"\d+\.\d+", example("primer", tmp_path)))
     assert 1 < peak < bound and (tmp_path / "primer.png").exists()
+
+
+def test_the_arm_tracks_in_mujoco_while_its_payload_changes(example, tmp_path):
+    adapting, frozen = errors(example("mujoco_arm", tmp_path / "arm.png"))
+    assert adapting < 2e-2 and frozen > 20 * adapting and (tmp_path / "arm.png").exists()

@@ -1,6 +1,7 @@
 """Boxes, as a row (low, high) for each variable."""
 
 import math
+import random
 
 import numpy as np
 
@@ -41,3 +42,10 @@ def spread(count: int, dimension: int) -> Array:
         ratio = (1 + ratio) ** (1 / (dimension + 1))
     # In many dimensions, consecutive points lie near a line; a long stride scatters them.
     return 2 * ((0.5 + 7919 * np.arange(1, count + 1)[:, None] * ratio ** -np.arange(1.0, dimension + 1)) % 1) - 1
+
+
+def scattered(count: int, dimension: int) -> Array:
+    """A Latin hypercube of [−1, 1]^dimension. Unlike `spread`, even a few points cover every axis."""
+    draw = random.Random(0).random
+    ranks = np.array([draw() for _ in range(count * dimension)]).reshape(count, dimension).argsort(axis=0)
+    return (2 * ranks + 1) / count - 1

@@ -100,7 +100,7 @@ def funnel_rows(funnel: dict[str, Any] | None) -> list[tuple[str, str]]:
     if funnel["safe_energy"] == 0:
         return [("safe energy", "0: the reference (0 if none is given) has no room in the region or the limits")]
     alone, reach = (
-        ", ".join(f"{name} ±{size:.3g}" for name, size in funnel[key].items()) for key in ("alone", "half_widths")
+        ", ".join(f"{name} +-{size:.3g}" for name, size in funnel[key].items()) for key in ("alone", "half_widths")
     )
     return [
         ("safe energy", f"{funnel['safe_energy']:.4g} about the reference, which keeps to {funnel['covers']}"),

@@ -9,7 +9,7 @@ from .._artifact.record import Record, once_per_record
 from .._artifact.scales import state_spans
 from .._base.errors import InputError, suggest
 from .._base.numbers import Array, real
-from .._base.ranges import half_widths, middle, outside, spread, widened
+from .._base.ranges import half_widths, middle, outside, scattered, widened
 from .._base.text import named_values
 from .dynamics import Dynamics, dynamics_of
 
@@ -85,7 +85,7 @@ class Equilibria:
         n, reach = self._n, self.sizes.copy()
         reach[:n][self._plant.angles & np.isinf(self._region.states[:, 0])] = np.pi
         found: list[Array] = []
-        for offset in np.vstack([np.zeros(len(center)), spread(_STARTS, len(center))]):
+        for offset in np.vstack([np.zeros(len(center)), scattered(_STARTS, len(center))]):
             point = center + offset * reach * (mobility > 0)
             # The ranges steer the first steps, and the last may leave them.
             for box in (np.where(mobility[:, None] > 0, self._ranges, center[:, None]), None, None):

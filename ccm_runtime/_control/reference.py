@@ -14,7 +14,7 @@ from .._artifact.scales import state_spans
 from .._artifact.settings import TIME
 from .._base.errors import InputError
 from .._base.numbers import Array, check_length, vector
-from .._base.ranges import middle, spread
+from .._base.ranges import middle, scattered
 from .._symbolic.calculus import ZERO, derivatives
 from .._symbolic.checked import constant_value
 from .._symbolic.expression import Expr, variable, variables, walk
@@ -23,7 +23,8 @@ from .._symbolic.tape import Tape
 from .equilibrium import equilibria_of
 from .feasibility import infeasibility, least_slack, reference_input
 from .reference_csv import read_samples
-from .samples import Samples, checked_samples
+from .sample_rows import checked_samples
+from .samples import Samples
 
 
 class Formula:
@@ -88,7 +89,7 @@ def followed_estimates(record: Record, reference: Reference) -> set[str]:
     with np.errstate(all="ignore"):
         trials = [
             reference.at(0.0, middle(ranges) + offset * np.diff(ranges)[:, 0] / 2)[2:]
-            for offset in spread(3, len(ranges))
+            for offset in scattered(4, len(ranges))
         ]
         moves = np.abs(trials).max(axis=0) * np.diff(ranges) / spans
     return {name for name, move in zip(record.parameters, moves, strict=True) if not (move < 1e-9).all()}

@@ -13,9 +13,8 @@ from .dynamics import dynamics_of
 from .feasibility import least_slack
 from .sample_pieces import Indices, Pieces, fitted, neighbour_slopes, noise_in_misfit
 from .sample_residual import unreachable
-from .sample_rows import checked_samples, distinct, noise, rounding, thinned, unwrapped
+from .sample_rows import distinct, noise, rounding, thinned, unwrapped
 
-__all__ = ["Samples", "checked_samples"]
 # As shares of a state's top speed: the residual that is allowed, and the one above which noise is looked for.
 _ALLOWED, _SMOOTH = 0.02, 0.002
 # The share of a piece in which its slope changes to the next one's.

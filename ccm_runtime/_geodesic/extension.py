@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from .._artifact.record import Record
 from .._base.numbers import Array
-from .._base.ranges import half_widths, middle, spread
+from .._base.ranges import half_widths, middle, scattered
 
 _SAMPLES = 2000
 # In half-ranges. A polynomial that is definite this far out is left as it is.
@@ -43,7 +43,7 @@ def extension(record: Record, order: NDArray[np.intp], curved: int) -> Extension
     if not np.isfinite(half[used]).any():
         return None
     n, low = len(center), record.bounds[0] / 20
-    draws = spread(_SAMPLES, 2 * curved + len(region.parameters))
+    draws = scattered(_SAMPLES, 2 * curved + len(region.parameters))
     # Faces and corners, moved out by anything from a thousandth of the range to several ranges.
     scaled = (1.5 * draws[:, :curved]).clip(-1, 1) * (1 + _FAR * 10 ** (1.75 * (draws[:, curved : 2 * curved] - 1)))
     points = np.tile(np.append(center, middle(region.parameters)), (_SAMPLES, 1))

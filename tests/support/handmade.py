@@ -61,6 +61,7 @@ def build(states, drift, dual, rate, *, inputs=None, parameters=None, disturbanc
         tuple(row[2] for row in filled),
         vector(row[3] for row in filled),
         tuple(vector(row[4]) for row in filled),
+        tuple(more.get("angles", ())),
     )
     # The bounds are sampled, with the corners among the samples. That is enough for a fixture.
     metric = polynomial(dual, variables)

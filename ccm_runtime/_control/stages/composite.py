@@ -6,7 +6,7 @@ from ..design import Design
 from ..step import Stage, Step
 
 # The filter's bandwidth and the rate of forgetting, as multiples of the contraction rate.
-BANDWIDTH, FORGETTING = 10.0, 0.5
+BANDWIDTH, FORGETTING = 20.0, 0.5
 
 
 class Composite(Stage):

@@ -21,7 +21,7 @@ _SEATING_STEPS = 8
 _AIM = 0.98
 # An equilibrium with less than this share of the best room is not worth creeping through.
 _LEAST_ROOM = 0.02
-_LEAST_PROGRESS = 1e-3
+_LEAST_PROGRESS, _SAME_ROOM = 1e-3, 1e-4
 _NO_PATH = Status.INDEFINITE | Status.NOT_FINITE
 
 
@@ -100,17 +100,18 @@ class Governor(Stage):
         if length <= 0:
             return seat
         needed = min(self._least_room, np.sqrt(asked.safe) / 2 or np.inf) ** 2
-        needed = min(seat.safe, max(needed, radius**2 if radius**2 <= seat.safe else 0))
+        needed = min(seat.safe * (1 - _SAME_ROOM), max(needed, radius**2 / _AIM**4 if radius**2 <= seat.safe else 0))
         for _ in range(_HALVINGS):
             trial = ahead if length == 1 else self._nearest(step, seat.point + length * direction)
             nearer = self._distance(trial, asked) <= self._distance(seat, asked) * (
                 1 - _LEAST_PROGRESS * length * share
             )
-            blocked = not (nearer and trial.safe >= needed and trial.safe > 0)
-            if not blocked and self._energy(step, trial) <= max(trial.safe, energy if energy > seat.safe else 0):
+            roomy = trial.safe >= needed and trial.safe > 0
+            if nearer and roomy and self._energy(step, trial) <= max(trial.safe, energy if energy > seat.safe else 0):
                 return trial
             length /= 2
-        step.status |= Status.UNREACHABLE * (blocked and energy <= seat.safe / 4)
+        # Near the funnel's edge, a move may be too short for its progress to show.
+        step.status |= Status.UNREACHABLE * (not roomy or (not nearer and energy <= seat.safe / 4))
         return seat
 
     def _seat(self, goal: Target) -> _Seat:

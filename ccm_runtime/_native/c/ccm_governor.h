@@ -4,6 +4,7 @@
 /* A move aims just inside the funnel's edge, so that the first trial usually passes. */
 #define AIM R(0.98)
 #define LEAST_PROGRESS R(1e-3)
+#define SAME_ROOM R(1e-4)
 
 typedef struct {
     target goal;
@@ -92,7 +93,7 @@ static void advance_seat(control_step *s, const seat *asked, real radius, seat *
     const real energy = energy_from(s, one), distance = seat_distance(one, asked);
     real direction[POINT], share, slope, curvature, length, needed;
     seat trial = *asked;
-    int blocked = 0;
+    int nearer = 0, roomy = 0;
     if (!(energy < UNBOUNDED)) return;
     seat_gap(one, asked, direction);
     /* A longer move would take some state further from x than any funnel reaches. */
@@ -105,18 +106,20 @@ static void advance_seat(control_step *s, const seat *asked, real radius, seat *
     length = smaller((slope + sqrt(larger(slope * slope + curvature * (AIM * one->safe - energy), 0))) / curvature, 1);
     if (length <= 0) return;
     needed = asked->safe > 0 ? smaller(least_room * least_room, asked->safe / 4) : least_room * least_room;
-    needed = smaller(one->safe, larger(needed, radius * radius <= one->safe ? radius * radius : 0));
+    if (radius * radius <= one->safe) needed = larger(needed, radius * radius / (AIM * AIM * AIM * AIM));
+    needed = smaller(needed, one->safe * (1 - SAME_ROOM));
     FOR(halving, 6) {
         if (length < 1) seat_near(s, one->goal.x, one->goal.u, length, direction, &trial);
-        blocked = !(seat_distance(&trial, asked) <= distance * (1 - LEAST_PROGRESS * length * share) &&
-                    trial.safe >= needed && trial.safe > 0);
-        if (!blocked && energy_from(s, &trial) <= larger(trial.safe, energy > one->safe ? energy : 0)) {
+        nearer = seat_distance(&trial, asked) <= distance * (1 - LEAST_PROGRESS * length * share);
+        roomy = trial.safe >= needed && trial.safe > 0;
+        if (nearer && roomy && energy_from(s, &trial) <= larger(trial.safe, energy > one->safe ? energy : 0)) {
             *one = trial;
             return;
         }
         length /= 2;
     }
-    if (blocked && energy <= one->safe / 4) s->status |= CCM_UNREACHABLE;
+    /* Near the funnel's edge, a move may be too short for its progress to show. */
+    if (!roomy || (!nearer && energy <= one->safe / 4)) s->status |= CCM_UNREACHABLE;
 }
 
 static void govern(control_step *s)

@@ -1,4 +1,5 @@
 import copy
+import datetime
 import pickle
 import re
 import tracemalloc
@@ -191,7 +192,9 @@ def test_steps_keep_no_memory():
 def test_flags_have_the_same_values_in_c():
     in_c = {
         name: int(value)
-        for name, value in re.findall(r"CCM_(\w+) = (\d+)", packaged("ccm_controller.h", {"ccm_sizes.h": ""}))
+        for name, value in re.findall(
+            r"CCM_(\w+) = (\d+)", packaged("ccm_controller.h", {"ccm_sizes.h": "", "ccm_settings.h": ""})
+        )
     }
     assert in_c == {name: flag.value for name, flag in Status.__members__.items()}
 
@@ -208,3 +211,30 @@ main()
     assert "completed" in out
     plotting = python(code, stored_path("lopez_slotine"), "--sim", "--plot", tmp_path / "run.png")
     assert "pip install matplotlib" in plotting.communicate()[1] and plotting.returncode == 2
+
+
+@pytest.mark.parametrize(
+    ("x", "dt", "message"),
+    [
+        (X, np.timedelta64(1, "ms"), "plain number"),
+        (X, datetime.timedelta(milliseconds=1), "plain number"),
+        (np.ma.array(X, mask=[0, 1, 0]), 0.01, "masked"),
+        ([0.5, np.ma.masked, 0.5], 0.01, "masked"),
+        (X, np.ma.masked, "masked"),
+        (np.array(X) + 1j, 0.01, "complex"),
+    ],
+)
+def test_what_numpy_would_misread_is_refused(x, dt, message, backend):
+    controller = Controller(stored("lopez_slotine"), backend)
+    with pytest.raises(InputError, match=message):
+        controller.step(x, dt)
+    assert controller.time == 0
+    plain = Controller(stored("lopez_slotine"), backend).step(X, 0.25)
+    assert controller.step(np.ma.array(X, dtype=np.float32), np.float32(0.25)) == plain
+
+
+def test_a_copy_holds_the_last_input_on_a_fault(backend):
+    controller = Controller(stored("lopez_slotine"), backend)
+    last = controller.step(X, 0.01)
+    for twin in (copy.copy(controller), copy.deepcopy(controller)):
+        assert twin.step([1e200] * 3, 0.01) == last and twin.last.status & Status.NOT_FINITE

@@ -1,9 +1,12 @@
+import math
+
 import control
+import handmade
 import numpy as np
 import pytest
 from runtime_support import stored
 
-from ccm_runtime import Controller, controller_system, plant_system, simulate
+from ccm_runtime import Controller, InputError, controller_system, plant_system, simulate
 
 
 def test_signals_and_parameters_have_their_names():
@@ -36,3 +39,26 @@ def test_the_sampled_system_repeats_the_controllers_steps():
     )
     assert np.ravel(response.outputs) == pytest.approx(run.u[:, 0], abs=1e-5)
     assert np.exp(response.states[-1]) == pytest.approx(run.gain_scale, abs=1e-8)
+
+
+@pytest.mark.parametrize("name", ["unmatched", "payload_arm", "cart_pole_limits", "steering"])
+def test_a_sampled_controller_joins_a_sampled_plant(name):
+    controller = Controller(stored(name))
+    run = simulate(controller, dt=0.01, duration=0.3)
+    parts = [plant_system(stored(name), run.true_parameters, dt=0.01), controller_system(controller, 0.01)]
+    loop = control.interconnect(parts, inputs=[], outputs=stored(name).states)
+    start = np.zeros(loop.nstates)
+    start[: len(run.x[0]) + len(run.estimates[0])] = *run.x[0], *run.estimates[0]
+    assert pytest.approx(run.x, abs=1e-4) == control.input_output_response(loop, run.t, 0, start).outputs.T
+
+
+def test_a_policy_is_not_called_at_a_zero_that_is_no_measurement():
+    artifact = handmade.build({"h": (0.5, 3)}, [0], [[1]], 1, inputs={"u": [1]}, simulation={"reference": [1]})
+    controller = Controller(artifact, "numpy", policy=lambda x, *_: [-3 * math.log(x[0])])
+    loop = control.interconnect([plant_system(artifact), controller_system(controller)], inputs=[], outputs=["h"])
+    assert control.input_output_response(loop, [0, 2, 4], 0, [2]).outputs.ravel()[-1] == pytest.approx(1, abs=1e-2)
+
+
+def test_a_governor_needs_a_period():
+    with pytest.raises(InputError, match="give the period dt"):
+        controller_system(Controller(stored("cart_pole_limits")))

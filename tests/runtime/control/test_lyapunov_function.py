@@ -123,3 +123,39 @@ def test_gain_scale_moves_only_beyond_the_papers_cases(backend):
     assert abs(paper.evaluate(x, [0.3, 0, 0], 1.0).gain_scale_dot) < 1e-12
     beyond = Controller(stored("unmatched"), backend, reference=MOVING_UNMATCHED)
     assert abs(beyond.evaluate(x, [0.3, 0.5, 0, 0], 1.0).gain_scale_dot) > 1e-5
+
+
+@pytest.mark.parametrize("name", STORED)
+def test_smooth_law_on_every_stored_problem(name):
+    assert slacks(Controller(stored(name), "numpy", law="smooth"), count=3, share=_share(name))[0].max() < 1e-3
+
+
+# Nonlinear inputs; W in an angle; unknown gains; an unknown inertia; and extended and unmatched parameters.
+@pytest.mark.parametrize("name", ["steering", "unicycle", "pendulum", "payload_arm", "unmatched", "quadrotor"])
+def test_smooth_law_in_c_on_each_kind_of_plant(name):
+    reference = MOVING_UNMATCHED if name == "unmatched" else None
+    c, numpy = (Controller(stored(name), each, law="smooth", reference=reference) for each in ("c", "numpy"))
+    found = slacks(c, count=4, share=_share(name))[0]
+    assert found.max() < 1e-3 and found == pytest.approx(slacks(numpy, count=4, share=_share(name))[0], abs=1e-4)
+
+
+@pytest.mark.parametrize("name", ["cart_pole_limits", "pvtol_cost"])
+def test_designed_law(name, backend):
+    assert slacks(Controller(stored(name), backend), count=4, share=0.05)[0].max() < 1e-3
+
+
+def test_a_pinned_equilibrium_that_moves_with_the_estimates(backend):
+    assert_min_norm_equality(Controller(stored("pvtol_wind"), backend, reference={"px": 0.2, "pz": 0}), count=4)
+
+
+def test_an_inertia_adapts_by_the_true_velocity_and_not_by_the_models():
+    controller, x = Controller(stored("payload_arm"), "numpy"), [0.5, 0.2, 1, -1]
+    out = controller.evaluate(x, [0.5])
+    true = controller.evaluate(x, [0.5], x_dot=controller.artifact.dynamics(x, out.u, [3]))
+    assert abs(true.estimates_dot[0] / out.estimates_dot[0] - 1) > 0.1
+
+
+def _share(name):
+    """Small enough for the inputs to keep to their ranges."""
+    artifact = stored(name)
+    return 0.03 if np.isfinite([artifact.region[each] for each in artifact.inputs]).any() else 0.4
