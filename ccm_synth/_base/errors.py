@@ -21,6 +21,10 @@ class PlantError(InputError):
         self.key = key
 
 
+class Discontinuous(NotCertified, InputError):
+    """A jump that rules out every metric. It is both a no and a mistake in the problem, and may be caught as either."""
+
+
 def describe_point(point: Mapping[str, float]) -> str:
     if not point:
         return "everywhere"

@@ -5,13 +5,13 @@ condition holds, though only an infinite gain would achieve it.
 """
 
 from .._algebra.printing import show_generator
-from .._base.errors import NotCertified
+from .._base.errors import Discontinuous
 from .._plant.plant import ExactPlant
 from .reduction import check_slopes
 
 
 def check_continuity(plant: ExactPlant) -> None:
-    """Raises NotCertified for a jump, and PlantError for an unbounded slope."""
+    """Raises Discontinuous for a jump, and PlantError for an unbounded slope."""
     ring = plant.ring
     directions = [("the direction in which the inputs act", entry) for row in plant.unreached for entry in row]
     kept = [
@@ -23,7 +23,7 @@ def check_continuity(plant: ExactPlant) -> None:
             continue
         for index in ring.jumps(function):
             sign = show_generator(ring, index)
-            raise NotCertified(f"not certified: {what} jumps with {sign}; smooth the jump, for instance with tanh")
+            raise Discontinuous(f"{sign} jumps in {what}; smooth the jump, for instance with tanh")
         if any(ring.generators[index].kind in ("root", "asin", "acos") for index in ring.involved(function)):
             for name in sorted(ring.variables(function)):
                 check_slopes(ring, ring.derivative(function, name))

@@ -8,7 +8,7 @@ from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError, suggest
 from ccm_runtime._base.numbers import scalar
 
-from .._base.errors import NotCertified, OutOfTime, PlantError
+from .._base.errors import Discontinuous, NotCertified, OutOfTime, PlantError
 from .._base.progress import Progress
 from .._base.threads import one_blas_thread
 from .._plant.plant import ExactPlant
@@ -73,6 +73,8 @@ def synthesize(
         with progress.stage("search"), one_blas_thread():
             progress.time_limit = limit
             record = _within_time(driver, maximize_rate)
+    except Discontinuous as error:
+        raise Discontinuous(f"not certified: {problem._source.place('dynamics')}: {error}") from None
     except InputError as error:
         raise problem._source.error(
             str(error), *(error.key if isinstance(error, PlantError) else ["dynamics"])

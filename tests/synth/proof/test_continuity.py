@@ -74,7 +74,7 @@ def test_continuity_is_decided(text):
 )
 def test_a_jump_that_no_input_can_cancel_is_refused(dynamics, keys, conditions, given):
     keys = dict(keys, conditions=conditions) | ({} if given is None else {"given": given})
-    with pytest.raises(ccm_synth.NotCertified, match="jumps with sign"):
+    with pytest.raises(ccm_synth.NotCertified, match=r"sign\(.* jumps in"):
         synthesize(plant({"x": WIDE, "y": keys.pop("y", WIDE)}, ["u"], dynamics, **keys))
 
 

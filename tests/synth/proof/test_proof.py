@@ -52,7 +52,7 @@ def test_a_polynomial_that_imitates_a_function_does_not_meet_an_equality():
     # Only W = exp(2x) meets the Killing condition; this series is within 1e-14 of it.
     series = " + ".join(f"(2*x)^{k}/{np.prod(np.arange(1, k + 1), dtype=int)}" for k in range(11))
     with pytest.raises(ccm_synth.NotCertified, match="Killing"):
-        synthesize(plant({"x": [-0.1, 0.1]}, ["u"], ["exp(x)*u"], given=[[series]]))
+        synthesize(plant({"x": [-0.1, 0.1]}, ["u"], ["exp(x)*u"], conditions="strong", given=[[series]]))
 
 
 def test_a_minor_of_b_that_is_zero_only_exactly_is_not_used():
