@@ -41,6 +41,7 @@ bench-cortex-m: $(READY)
 
 bench-synthesis: $(READY)
 	$(BIN)/python benchmarks/synthesis.py
+	$(BIN)/python benchmarks/designs.py
 
 clean:
 	rm -rf build dist *.egg-info .mypy_cache .pytest_cache .ruff_cache

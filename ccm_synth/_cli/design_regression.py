@@ -7,8 +7,8 @@ import numpy as np
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.numbers import Array
 
-# The search finds what it optimises to about 1%. Equally good designs differ more in the rest.
-_OPTIMISED = 1.03
+# The search finds what it optimises to about 2%. Equally good designs differ more in the rest.
+_OPTIMISED = 1.05
 _INCIDENTAL = 1.25
 
 

@@ -65,12 +65,15 @@ class LeastCost(Design):
 
     def best(self, form: Form, attempt: Callable[[Form], T], score: Callable[[T], float]) -> T:
         """−R⁻¹Bᵀ has the least bound. Where it is too fast for the file's period, a gain is searched for instead."""
-        found = attempt(form)
-        if self.problem._simulation.dt and found.last_values[self._speed] > _TOO_FAST:
+        found, period = attempt(form), self.problem._simulation.dt
+        if not period or found.last_values[self._speed] < _TOO_FAST:
+            return found
+        for bandwidth in (self.bandwidth, 0.8 / period):
             slower = copy.copy(self)
-            slower._searches_gain = True
+            slower._searches_gain, slower.bandwidth = True, bandwidth
             with suppress(Infeasible):
-                return min(found, attempt(replace(form, objective=slower)), key=score)
+                if score(other := attempt(replace(form, objective=slower))) < score(found):
+                    return other
         return found
 
     def design(self, family: Family, near: Matrix) -> Posed:

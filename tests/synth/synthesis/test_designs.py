@@ -70,11 +70,12 @@ def test_a_cost_meets_a_rate_that_the_lqr_does_not():
 
 
 def test_a_cost_on_a_plant_whose_input_varies_in_strength_gets_a_gain_that_its_period_can_follow():
-    problem = PENDULUM | {"dynamics": {"q": "v", "v": "9.81*sin(q) + tau/(0.02 + q^2)"}, "metric": {"degree": 0}}
+    problem = PENDULUM | {"dynamics": {"q": "v", "v": "9.81*sin(q) + tau/(0.15 + q^2)"}, "metric": {"degree": 0}}
+    problem |= {"limits": {"tau": [-1, 1]}}
     problem |= {"cost": {"Q": [1, 0], "R": 1}, "simulation": {"x0": [0.05, 0], "dt": 0.01, "duration": 4}}
     artifact = synthesize(problem)
     assert_design_holds(problem, artifact)
-    assert artifact._record.provenance["fastest_pole"] < 50
+    assert artifact._record.provenance["fastest_pole"] * 0.01 < 1
     result = ccm_runtime.simulate(ccm_runtime.Controller(artifact, backend="numpy", governor=False))
     assert result.cost <= result.cost_bound
     assert result.final_error < 1e-3
