@@ -39,6 +39,11 @@ class Cone:
         self.diagonal = np.ones((count, size))
         self._transform = np.tile(np.eye(size), (count, 1, 1))
 
+    def center_on(self, unknowns: Array, least: float) -> None:
+        """Start from the slack of these unknowns, with no eigenvalue below `least`, and its inverse as multiplier."""
+        values, vectors = np.linalg.eigh((self._table @ unknowns[self.used]).take(self._positions, axis=1))
+        self._transform = vectors.mT / np.sqrt(np.hypot(values, least))[:, :, None]
+
     def scale(self) -> None:
         """Bring `matrix` up to date."""
         size, width = len(self._positions), len(self.used)

@@ -71,11 +71,12 @@ class GridSearch:
         first_margin, goal = goal.margin or self.program.first_margin, replace(goal, margin=0)
         floor, slack, margin = self.optimum(goal), goal.slack, first_margin
         level, first_floor = floor * (1 + slack), floor
-        self.refine(replace(goal, margin=margin), self.last_values)
+        values = self.last_values
+        self.refine(replace(goal, margin=margin), values)
         for round_number in range(1, _MAX_ROUNDS + 1):
             inside = replace(goal, margin=margin, caps=(*goal.caps, (ONE, 1 / level, goal.objective)))
             try:
-                values = self._solve(inside, rough=margin == first_margin and round_number <= _PATIENCE)
+                values = self._solve(inside, values, rough=margin == first_margin and round_number <= _PATIENCE)
             except Infeasible:
                 reached = np.inf
             else:
@@ -148,7 +149,7 @@ class GridSearch:
         self._points[k] = self.program.mirrors[k].representatives(np.vstack([self._points[k], on_branch]))
         self._optima.clear()
 
-    def _solve(self, goal: Goal, *, rough: bool = False) -> Array:
+    def _solve(self, goal: Goal, near: Array | None = None, *, rough: bool = False) -> Array:
         program, cost = self.program, self.program.cost(goal)
         blocks = [Blocks(1, program.cap_rows(goal)[:, None])] if goal.caps else []
         width = len(cost)
@@ -161,7 +162,8 @@ class GridSearch:
                 sampled = program.inequalities[k]
                 blocks.append(Blocks(sampled.size, program.linear_map(k, goal, sampled.monomials(self._points[k]))))
         blocks = [Blocks(each.size, _padded(each.table, width)) for each in blocks]
-        solution = self._solvers.minimize(_padded(cost, width)[1:], blocks, rough=rough, inside=goal.margin > 0)
+        start = None if near is None or width > len(cost) else program.scaled(goal, near)[1:]
+        solution = self._solvers.minimize(_padded(cost, width)[1:], blocks, start, rough=rough, inside=goal.margin > 0)
         return program.unscaled(goal, np.append(1, solution[: len(cost) - 1]))
 
     def _all_corners(self, k: int, goal: Goal) -> Blocks | None:

@@ -17,6 +17,8 @@ from .schur import whitening
 
 _MAX_ITERATIONS = 80
 _PATIENCE = 8
+# The least slack of a start from a nearby solution.
+_WARM = 1e-3
 _STEP = 0.95
 # A program is infeasible once any solution is shown to be this large; the unknowns are scaled to about 1.
 _FAR = 1e8
@@ -33,13 +35,19 @@ class _Step(NamedTuple):
 
 
 def minimize(
-    cost: Array, blocks: Sequence[Blocks], tolerance: float, each_step: Callable[[], None], *, inside: bool = False
+    cost: Array,
+    blocks: Sequence[Blocks],
+    tolerance: float,
+    each_step: Callable[[], None],
+    near: Array | None = None,
+    *,
+    inside: bool = False,
 ) -> tuple[str, Array | None]:
     """The status, and the minimiser if there is one. `tolerance` is the relative error allowed in the cost.
 
-    With `inside`, it goes on until the matrices are truly definite, if they can be at the optimum.
+    It starts from `near`, if given. With `inside`, it goes on until the matrices are truly definite, if they can be.
     """
-    state = _Embedding(cost, blocks)
+    state = _Embedding(cost, blocks, near)
     least, best, farthest, idle = np.inf, None, 0.0, 0
     with np.errstate(all="ignore"):
         for _ in range(_MAX_ITERATIONS):
@@ -58,11 +66,13 @@ def minimize(
                 break
     if least < tolerance * _INACCURATE and state.distance <= _FAR:
         return "optimal", best
+    if near is not None and state.distance <= _FAR:
+        return minimize(cost, blocks, tolerance, each_step, inside=inside)
     return "infeasible" if state.distance > _FAR**0.5 else "stalled", None
 
 
 class _Embedding:
-    def __init__(self, cost: Array, blocks: Sequence[Blocks]) -> None:
+    def __init__(self, cost: Array, blocks: Sequence[Blocks], near: Array | None) -> None:
         sizes = sorted({each.size for each in blocks if len(each.table)})
         self._cones = [
             Cone(Blocks(size, np.concatenate([each.table for each in blocks if each.size == size]))) for size in sizes
@@ -74,6 +84,10 @@ class _Embedding:
         self.unknowns, self._kappa = np.append(1.0, np.zeros(len(cost))), 1.0
         # The share of the first residuals that is left.
         self._left = 1.0
+        if near is not None:
+            self.unknowns[1:], self._cost = near, cost / (np.abs(cost).max() or 1) * 10 / _WARM
+            for cone in self._cones:
+                cone.center_on(self.unknowns, _WARM)
 
     def measure(self) -> None:
         """Sets `error`, and `distance`: a lower bound on the norm of any solution, from the multipliers."""

@@ -77,6 +77,9 @@ class Program:
     def cost(self, goal: Goal) -> Array:
         return (self.columns(goal) == goal.objective).astype(float)
 
+    def scaled(self, goal: Goal, values: Array) -> Array:
+        return (values / self._sizes)[self.columns(goal)]
+
     def unscaled(self, goal: Goal, solution: Array) -> Array:
         values = np.zeros(self.family.count)
         columns = self.columns(goal)

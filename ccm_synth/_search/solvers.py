@@ -40,12 +40,20 @@ class Solvers:
         if not self.has_outside():
             raise InputError(next(fault for fault in self._faults.values() if fault))
 
-    def minimize(self, cost: Array, blocks: Sequence[Blocks], *, rough: bool = False, inside: bool = False) -> Array:
+    def minimize(
+        self,
+        cost: Array,
+        blocks: Sequence[Blocks],
+        near: Array | None = None,
+        *,
+        rough: bool = False,
+        inside: bool = False,
+    ) -> Array:
         """The minimiser x of cost·x. It may be `rough`, and may be expected `inside` the matrices' cones."""
         if self._choice != "auto":
             return self._through_cvxpy(cost, [outside.sparse_blocks(each) for each in blocks], None, rough=rough)
         status, solution = interior_point.minimize(
-            cost, blocks, 1e-3 if rough else 1e-4, self._progress.check_time, inside=inside
+            cost, blocks, 1e-3 if rough else 1e-4, self._progress.check_time, near, inside=inside
         )
         if solution is None:
             raise Infeasible("the solver finds no solution" if status == "infeasible" else "the solver stalls")
