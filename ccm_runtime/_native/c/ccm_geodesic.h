@@ -90,8 +90,8 @@ static int set_ends(ccm_workspace *w, const real *start, const real *end, const 
         w->ends[1][i] = to;
     }
     /* The square of a smaller distance would soon underflow. */
-    EACH(i, CCM_STATES)
-        w->offset[i] = distance < BY_PRECISION(1e-100, 1e-12) ? 0 : end[state_order[i]] - start[state_order[i]];
+    if (distance < BY_PRECISION(1e-100, 1e-12)) distance = 0;
+    EACH(i, CCM_STATES) w->offset[i] = distance == 0 ? 0 : end[state_order[i]] - start[state_order[i]];
     EACH(v, CCM_VARIABLES) w->origin[v] = v < CCM_CURVED ? start[variable_index[v]] : theta[variable_index[v]];
     w->reach = 1;
     return w->warm && moved < R(0.25) * distance;
