@@ -43,7 +43,7 @@ class GridSearch:
         self._optima: dict[Goal, float] = {}
         for k, sampled in enumerate(program.inequalities):
             self._add(k, _first_points(sampled, program.family.form.degree))
-        self._cubes = {k for k, each in enumerate(program.inequalities) if each.is_cube(_MANY_ENDS)}
+        self._cubes = {k for k, each in enumerate(program.inequalities) if _is_large_cube(each)}
         self._cubes_checked = not any(program.inequalities[k].lists_branches for k in self._cubes)
 
     def optimum(self, goal: Goal) -> float:
@@ -172,6 +172,10 @@ class GridSearch:
         monomials = sampled.monomials(np.vstack([np.zeros(count), np.eye(count)]))
         tables = self.program.linear_map(k, goal, np.vstack([monomials[0], monomials[1:] - monomials[0]]))
         return all_corners(sampled.size, tables[0], tables[1:])
+
+
+def _is_large_cube(sampled: Sampled) -> bool:
+    return len(sampled.source.ends) >= _MANY_ENDS and sampled.source.is_cube
 
 
 def _padded(table: Array, width: int) -> Array:

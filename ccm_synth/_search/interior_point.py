@@ -16,7 +16,8 @@ from .cones import Blocks, Cone
 from .schur import whitening
 
 _MAX_ITERATIONS = 80
-_PATIENCE = 8
+# Once so little of the residuals is left, this many steps without gain mean that rounding has taken over.
+_ROUNDING, _PATIENCE = 1e-10, 6
 # The least slack of a start from a nearby solution.
 _WARM = 1e-3
 _STEP = 0.95
@@ -53,7 +54,8 @@ def minimize(
         for _ in range(_MAX_ITERATIONS):
             each_step()
             state.measure()
-            idle = 0 if state.error < 0.9 * least or state.distance > 1.02 * farthest else idle + 1
+            gains = state.error < 0.9 * least or state.distance > 1.02 * farthest
+            idle = 0 if gains or state.left > _ROUNDING else idle + 1
             farthest = max(farthest, state.distance)
             if state.error < max(least, tolerance):
                 least, best = state.error, state.unknowns[1:] / state.unknowns[0]
@@ -83,7 +85,7 @@ class _Embedding:
         self._cost = cost * self._order / 10 / (np.abs(cost).max() or 1)
         self.unknowns, self._kappa = np.append(1.0, np.zeros(len(cost))), 1.0
         # The share of the first residuals that is left.
-        self._left = 1.0
+        self.left = 1.0
         if near is not None:
             self.unknowns[1:], self._cost = near, cost / (np.abs(cost).max() or 1) * 10 / _WARM
             for cone in self._cones:
@@ -98,14 +100,14 @@ class _Embedding:
         self._value, pull = self._apply(self.unknowns), self._adjoint(self._center)
         self._dual_residual = pull[1:] - self._cost * tau
         self.distance = -pull[0] / np.linalg.norm(pull[1:])
-        if self._left == 1:
+        if self.left == 1:
             self._first_residual = np.abs(self._dual_residual)
         # Where W is ill-conditioned, rounding leaves far more of this residual than the cost ever feels.
-        residual = np.maximum(self._left * self._first_residual, np.abs(self._dual_residual) / 1000)
+        residual = np.maximum(self.left * self._first_residual, np.abs(self._dual_residual) / 1000)
         unsure = residual @ np.maximum(np.abs(x) / tau, 1) / 10
         gap = max(self._center @ self._center / tau + self._kappa, unsure)
         floor = 1e-2 * np.abs(self._cost).max() or self._order
-        self.error = max(gap / max(abs(self._cost @ x), floor * tau), 100 * self._left / tau)
+        self.error = max(gap / max(abs(self._cost @ x), floor * tau), 100 * self.left / tau)
 
     def is_inside(self) -> bool:
         parts = zip(self._cones, np.split(self._value - self._center, self._splits), strict=True)
@@ -130,7 +132,7 @@ class _Embedding:
         for cone, slack, dual in self._parts(step):
             cone.advance(length * slack, length * dual)
         self.unknowns, self._kappa = self.unknowns + length * step.unknowns, kappa + length * step.kappa
-        self._left *= 1 - length * (1 - centering)
+        self.left *= 1 - length * (1 - centering)
 
     def _newton(self) -> Callable[[float, Array, float], _Step]:
         """The step that removes a share of the residuals, given the sum of the slack's and the multiplier's steps.

@@ -14,15 +14,14 @@ from ccm_runtime._symbolic.expression import evaluate
 from .._algebra.bisection import Point
 from .._algebra.ring import ENTRY
 from .._algebra.terms import Indices, tabulate, triangle_positions
-from .._proof.reduction import BoxInequality
+from .._proof.reduction import LISTED_ENDS, BoxInequality
 from .ratios import least_ratios
 
 _SCAN_POINTS = 5000
 # Only the minima among this share of the points matter.
 _LOW_SHARE = 0.3
 _POLISH_STEPS = 7
-# With more ends than this, a sample of the branches stands for them all.
-_LISTED_ENDS = 12
+# Where the branches are too many to list, a sample stands for them all.
 _SAMPLED_BRANCHES = 256
 
 
@@ -35,7 +34,7 @@ class Sampled:
         # The unit's entries follow the matrix's.
         self.terms = tabulate(ring, inequality.matrix + inequality.unit * ring.gens[ENTRY] ** self.entries)
         self.branches = _branches(len(inequality.ends))
-        self.lists_branches = len(inequality.ends) <= _LISTED_ENDS
+        self.lists_branches = len(inequality.ends) <= LISTED_ENDS
         self._expressions = [ring.generators[index].expression for index in self.terms.generators]
         # A polynomial of low degree has no narrow dips.
         polynomial = all(ring.generators[index].kind == "variable" for index in self.terms.generators)
@@ -48,11 +47,6 @@ class Sampled:
         on_branch = self.on_own_branch(probes)
         # About how large each monomial gets.
         self.reach = np.abs(self.monomials(probes[on_branch] if on_branch.any() else probes)).max(axis=0)
-
-    def is_cube(self, least_ends: int) -> bool:
-        """Whether it has only ends, at least this many, and is affine in them all together."""
-        plain = len(self.source.ends) >= least_ends and not self.axes and not self.source.guards
-        return plain and self.terms.exponents.sum(axis=1).max(initial=0) <= 1
 
     def on_own_branch(self, points: Array) -> NDArray[np.bool_]:
         return np.asarray((self.guards(points) >= -1e-12).all(axis=0))
@@ -133,7 +127,7 @@ class Sampled:
 
 
 def _branches(ends: int) -> Array:
-    if ends <= _LISTED_ENDS:
+    if ends <= LISTED_ENDS:
         return lattice(np.array([-1.0, 1.0]), ends)
     drawn = np.random.default_rng(0).choice([-1.0, 1.0], (_SAMPLED_BRANCHES - 2, ends))
     return np.vstack([-np.ones(ends), drawn, np.ones(ends)])

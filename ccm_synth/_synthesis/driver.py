@@ -146,9 +146,9 @@ class Driver:
             for state, entry in ((state, family.dual[i][i]) for i, state in enumerate(self.plant.states)):
                 if entry == 0:
                     raise Infeasible(f"the exact conditions force W's diagonal entry for {state} to 0")
-        # The equalities often leave a higher degree with the very same members.
+        # The equalities often leave a higher degree with the very same members, and so may weak conditions.
         kinds = tuple(role.kind for role in form.roles)
-        key = (str(family.dual), kinds, form.rate, form.strong, form.with_rho, form.objective.designs and form.degree)
+        key = (str(family.dual), kinds, form.rate, form.with_rho, form.objective.designs and (form.degree, form.strong))
         if key in self._refuted:
             raise Infeasible(self._refuted[key])
         with self.progress.stage("set-up"):
