@@ -6,6 +6,7 @@ Each step is exact or errs on the safe side:
 - a bounded function of a variable without a range becomes a coordinate of its own;
 - a term such as x², whose sign only helps, is taken at its least, and its matrix joins the inequality as a block;
 - a variable that acts through one function only is replaced by the two ends of that function's range;
+- where too many variables are left, so is each function of them;
 - a sign becomes a coordinate that is −1 or 1, with a guard that says where each applies.
 """
 
@@ -30,12 +31,13 @@ from .conditions import Inequality
 from .ends import Range, at_ends, branch_on_signs, widened, with_plain_steps
 from .helping import with_blocks
 from .names import Name
+from .separation import separated
 from .unranged import Unranged
 
 MAX_AXES = 10
 # Up to so many ends, their corners are listed; up to the second number, if there is no other way.
 LISTED_ENDS, MAX_ENDS = 12, 16
-_FEW_AXES = 3
+_FEW_AXES, _MANY_AXES = 3, 7
 
 
 @dataclass(frozen=True)
@@ -118,25 +120,13 @@ class Reduction:
         poly = with_plain_steps(
             ring, ring.total(part * ring.gens[ENTRY] ** (2 * entries * k) for k, part in enumerate(parts))
         )
-        used = ring.used(poly)
-        forms = dict(
-            zip(used, replaced([ring.generators[k].expression for k in used], self._unranged.replacements), strict=True)
-        )
-        depends = {index: variables([form]) for index, form in forms.items()}
-        origins: dict[str, Range] = {}
-        for name in self._box:
-            group = {index: form for index, form in forms.items() if name in depends[index]}
-            crowded = len(set().union(*map(depends.__getitem__, forms)) - origins.keys()) > _FEW_AXES
-            if group and (ends_only := at_ends(ring, poly, group, self._box, accept_loose=crowded)):
-                poly, box[name], origins[name] = ends_only
-                forms = {index: form for index, form in forms.items() if index not in group}
-                forms[next(iter(group))] = variable(name)
+        poly, forms, origins = self._with_ends(poly, box)
         degrees = poly.degrees()
         affine = {form for index, form in forms.items() if degrees[index] == 1}
         branched, guards = branch_on_signs(list(forms.values()), affine)
         box |= dict.fromkeys(guards, (-1.0, 1.0))
         names = variables([*branched, *guards.values()]) | scaled.keys()
-        axes = [name for name in box if name in names - origins.keys() - guards.keys() - scaled.keys()]
+        axes = [name for name in self._box if name in names - origins.keys() - scaled.keys()]
         ends = [name for name in box if name in names and name not in axes]
         target = ring_for({name: box[name] for name in axes + ends}, [*branched, *guards.values()], mirror_roots=True)
         images = dict(zip(forms, convert(target, branched), strict=True)) | dict(enumerate(target.gens[: ENTRY + 1]))
@@ -154,3 +144,25 @@ class Reduction:
                 "metric",
             )
         return result
+
+    def _with_ends(self, poly: Poly, box: dict[str, Range]) -> tuple[Poly, dict[int, Expr], dict[str, Range]]:
+        """poly with all the ends it can have, each generator's form, and the origins. `box` gets the ends' ranges."""
+        ring, used = self._ring, self._ring.used(poly)
+        expressions = replaced([ring.generators[index].expression for index in used], self._unranged.replacements)
+        forms = dict(zip(used, expressions, strict=True))
+        depends = {index: variables([form]) for index, form in forms.items()}
+        axes, origins = set().union(*depends.values()), dict[str, Range]()
+        for name in self._box:
+            group = {index: form for index, form in forms.items() if name in depends[index]}
+            if group and (ends_only := at_ends(ring, poly, group, self._box, accept_loose=len(axes) > _FEW_AXES)):
+                poly, box[name], origins[name] = ends_only
+                forms = {index: form for index, form in forms.items() if index not in group}
+                forms[next(iter(group))] = variable(name)
+                axes.remove(name)
+        group = {index: form for index, form in forms.items() if depends[index] & axes}
+        if len(axes) > _MANY_AXES and (apart := separated(ring, poly, group, self._box)):
+            poly, names, ranges = apart
+            forms = {index: form for index, form in forms.items() if index not in group}
+            forms |= {index: variable(name) for index, name in names.items()}
+            box |= ranges
+        return poly, forms, origins

@@ -155,3 +155,13 @@ def test_many_affine_terms_are_proved_without_listing_their_corners():
     # By Perron's theorem the worst corner has every slope at its greatest.
     worst = np.roll(np.diag(coupling), 1, axis=1)
     assert cells(assert_edge(problem, 1 - np.linalg.eigvalsh(worst + worst.T)[-1] / 2)) < 100
+
+
+@pytest.mark.parametrize(("spring", "stiffest"), [("-0.1*(T)^3", 0.3), ("-0.1*sin(T)", 0.1)])
+def test_a_chain_in_absolute_positions_is_proved_spring_by_spring(spring, stiffest):
+    count = 9
+    pulls = [[spring.replace("T", f"x{j} - x{k}") for j in (k - 1, k + 1) if 0 <= j < count] for k in range(count)]
+    dynamics = [" + ".join([f"-2*x{k}", *pull]) for k, pull in enumerate(pulls)]
+    problem = plant({f"x{k}": [-0.5, 0.5] for k in range(count)}, [], dynamics, given=np.eye(count))
+    # Each spring pushes apart, and they can all be at their stiffest: the Laplacian's largest eigenvalue is known.
+    assert_edge(problem, 2 - stiffest * (2 + 2 * np.cos(np.pi / count)))
