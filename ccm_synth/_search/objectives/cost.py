@@ -132,4 +132,4 @@ class LeastCost(Design):
         corner = [
             [speed * self.plant.ring.constant(entry) for entry in row] for row in (fastest * self._cost.R).tolist()
         ]
-        return design_conditions.with_border(BANDWIDTH, dual, self.plant.input_columns, corner)
+        return design_conditions.with_border(replace(BANDWIDTH, has_twin=True), dual, self.plant.input_columns, corner)
