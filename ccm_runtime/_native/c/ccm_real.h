@@ -25,6 +25,10 @@ typedef ccm_real real;
 #define sqrt sqrtf
 #define tan tanf
 #define tanh tanhf
+/* Without optimisation a call would go to newlib's fmaf, which works in double. */
+#ifdef __GNUC__
+#define fmaf __builtin_fmaf
+#endif
 #else
 #define BY_PRECISION(in_double, in_single) R(in_double)
 typedef char double_must_have_64_bits[sizeof(double) == 8 ? 1 : -1];

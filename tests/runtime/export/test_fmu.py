@@ -1,6 +1,8 @@
 import shutil
+import subprocess
 import zipfile
 from contextlib import contextmanager
+from pathlib import Path
 
 import fmpy
 import handmade
@@ -112,6 +114,13 @@ def test_two_instances_have_their_own_gains_and_set_points(folder):
                 changed.set({f"setpoint.{name}": value for name, value in zip(artifact.states, x_d, strict=True)})
             assert plain.step(x, plain.dt) == pytest.approx(twins[0].step(x, plain.dt))
             assert changed.step(x, plain.dt) == pytest.approx(twins[1].step(x, plain.dt, x_d=x_d))
+
+
+def test_the_sources_build_cleanly_with_an_importers_headers(folder):
+    (source,) = fmpy.read_model_description(folder).buildConfigurations[0].sourceFileSets[0].sourceFiles
+    strict = "-std=c99 -Wall -Wextra -pedantic -Wdouble-promotion -Wconversion -Werror -fsyntax-only"
+    headers = Path(fmpy.__file__).parent / "c-code"
+    subprocess.run(["cc", *strict.split(), f"-I{headers}", Path(folder, "sources", source)], check=True)
 
 
 def test_a_step_can_be_taken_back(folder):

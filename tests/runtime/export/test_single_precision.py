@@ -6,6 +6,7 @@ import pytest
 from runtime_support import ccm_run, stored, stored_path
 
 from ccm_runtime import Controller, InputError
+from ccm_runtime._native.model import exported_sources
 
 STRICT = "-std=c99 -Wall -Wextra -pedantic -Wdouble-promotion -Wconversion -Werror"
 SANITIZED = "-g -fsanitize=address,undefined -fno-sanitize-recover=all"
@@ -98,6 +99,34 @@ def test_an_ill_conditioned_metric_gets_a_warning_unless_units_explain_it(dual, 
     artifact = handmade.build({"x": (-1, 1), "y": (-1, 1)}, ["-x", "-y"], dual, 0.5)
     assert len(Controller(artifact, "numpy").export_c(tmp_path, precision="single")) == 5
     assert ("ill-conditioned" in caplog.text) == warns and "not compared with double: no C compiler" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "settings", "stages"),
+    [
+        ("lopez_slotine", {}, set()),
+        ("lopez_slotine", {"law": "smooth", "composite": 1}, {"smooth_slopes", "add_prediction"}),
+        ("pendulum", {"law": "min-norm", "identify": True}, {"unwrap", "identify"}),
+        ("cart_pole_limits", {}, {"govern"}),
+    ],
+)
+def test_a_stage_is_compiled_only_if_it_is_used(name, settings, stages, tmp_path):
+    design = Controller(stored(name), "numpy", **settings)._design
+    for file, text in exported_sources(design, single=True).items():
+        (tmp_path / file).write_text(text)
+    command = f"c++ -x c++ {STRICT.removeprefix('-std=c99')} -c ccm_controller.c && nm -C ccm_controller.o"
+    symbols = subprocess.run(command, shell=True, cwd=tmp_path, check=True, capture_output=True, text=True).stdout
+    optional = {"smooth_slopes", "add_prediction", "unwrap", "identify", "govern"}
+    assert {stage for stage in optional if f" {stage}(" in symbols} == stages
+
+
+def test_an_angle_that_keeps_turning_is_right_after_a_day(tmp_path):
+    body = f"""c.state.time = {DAY}, x[3] = 1;
+        for (int step = 0; step < 7; step++) a_step(&c, x, 0.001f, NULL, u);
+        SHOW(c.output.x_d[0]), SHOW(c.output.x_d[2]);"""
+    position, heading = printed(Controller(stored("unicycle"), "numpy"), tmp_path, body, SANITIZED)
+    angle = (DAY + 0.006) / 2
+    assert [position, np.exp(1j * heading)] == pytest.approx([2 * np.cos(angle), 1j * np.exp(1j * angle)], abs=2e-6)
 
 
 def test_what_a_float_cannot_do_is_refused(tmp_path):
