@@ -181,7 +181,9 @@ def _wave(name: str, x: Interval, peak: float) -> Interval:
 
 
 def _real_power(base: Interval, exponent: Interval) -> Interval:
-    return _increasing("exp", exponent * _increasing("log", base)).only_where(base.lo >= 0)
+    # Arb has no value for log 0, not even an upper bound.
+    logarithm = _increasing("log", Interval(base.lo, np.maximum(base.hi, sys.float_info.min)))
+    return _increasing("exp", exponent * logarithm).only_where(base.lo >= 0)
 
 
 _RULES: dict[str, Callable[..., Interval]] = {
