@@ -1,4 +1,4 @@
-# For artifacts/pvtol_robust.h5: the planar quadrotor crosses a yard in gusts.
+# For artifacts/pvtol_gusts.h5: the planar quadrotor crosses a yard in gusts.
 start: {px: 0, pz: 0}
 goal: {px: 8, pz: 4}
 position: [px, pz]

@@ -2,6 +2,7 @@ import re
 import runpy
 import sys
 
+import numpy as np
 import pytest
 from runtime_support import ROOT
 
@@ -57,3 +58,10 @@ def test_the_primers_error_grows_first_but_stays_under_its_bound(example, tmp_pa
 def test_the_arm_tracks_in_mujoco_while_its_payload_changes(example, tmp_path):
     adapting, frozen = errors(example("mujoco_arm", tmp_path / "arm.png"))
     assert adapting < 2e-2 and frozen > 20 * adapting and (tmp_path / "arm.png").exists()
+
+
+def test_the_hovercraft_sets_off_round_the_wall_learns_and_takes_the_gap(example, tmp_path):
+    out = example("learn_and_replan", tmp_path)
+    (wide, late), *_, (narrow, early) = np.array(re.findall(r"±([\d.]+) m, .* t = ([\d.]+)", out), dtype=float)
+    assert narrow < 0.5 < wide and early < 0.7 * late and "kept the path" in out
+    assert float(re.search(r"within ([\d.]+) m", out)[1]) < 0.5 and (tmp_path / "learn_and_replan.png").exists()

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .._artifact.record import Record
 from .._base.numbers import Array
+from .._base.ranges import middle, spread
 from .._control.design import Design, tube_of
 from .._control.dynamics import dynamics_of
+from .._control.equilibrium import equilibria_of
 from .._control.feasibility import reference_input
 from .._control.reference import Samples
 from .._geodesic.metric import metric_of
@@ -75,42 +79,46 @@ class Envelope:
 def envelope_of(design: Design, theta: Array, bounds: Array, void: str | None = None) -> Envelope:
     """For a controller with these estimates, whose true parameters are within `bounds`."""
     record, settings, certificate = design.record, design.settings, design.record.certificate
-    # Only a matched term can be made up for by the input. Any other estimate is part of what the path is a motion of.
-    shaping = ~dynamics_of(record).matched | np.isin(np.arange(len(theta)), metric_of(record).parameters)
-    gain = settings.gain * ~shaping
+    gain = settings.gain * _free_to_move(record)
     still = Samples(record, np.zeros(1), np.zeros((1, len(record.states))))
     held = replace(design, settings=replace(settings, gain=gain), initial_estimates=theta, reference=still)
     tube = tube_of(held, np.ones(len(theta), dtype=bool), bounds=bounds)
     reasons = [void, tube.void]
-    if moving := [name for name, moves in zip(record.parameters, gain != settings.gain, strict=True) if moves]:
-        reasons.append(
-            f"it needs the estimate of {', '.join(moving)} held still: give it a gain of 0, or use --no-adapt"
-        )
+    if moving := ", ".join(compress(record.parameters, gain != settings.gain)):
+        reasons.append(f"it needs the estimate of {moving} held still: give it a gain of 0, or use --no-adapt")
 
-    inputs = np.column_stack(
-        [np.maximum(record.region.inputs, design.limits)[:, 0], np.minimum(record.region.inputs, design.limits)[:, 1]]
-    )
+    inputs = record.region.inputs.clip(design.limits[:, :1], design.limits[:, 1:])
     gains = np.full(len(inputs), np.inf) if certificate.input_gains is None else certificate.input_gains
     unbounded = np.isinf(gains) | (settings.kappa > 0 and dynamics_of(record).cancelled.any())
-    watched = [
-        name for name, bad in zip(record.inputs, unbounded & np.isfinite(inputs).any(axis=1), strict=True) if bad
-    ]
-    if watched and tube.radius > 0:
-        reasons.append(f"nothing bounds the feedback in {', '.join(watched)}, which must stay in its range")
-    moves = np.where(
-        gain[:, None] > 0,
-        np.column_stack([np.minimum(bounds[:, 0], theta), np.maximum(bounds[:, 1], theta)]),
-        theta[:, None],
-    )
+    if tube.radius > 0 and (watched := ", ".join(compress(record.inputs, unbounded & np.isfinite(inputs[:, 0])))):
+        reasons.append(f"nothing bounds the feedback in {watched}, which must stay in its range")
+    if (tube.half_widths[dynamics_of(record).angles] >= np.pi).any():
+        reasons.append("it is more than half a turn wide in an angle")
+    moves = np.column_stack([np.minimum(bounds[:, 0], theta), np.maximum(bounds[:, 1], theta)])
     return Envelope(
         record,
         theta,
-        np.where(np.isfinite(moves), moves, theta[:, None]),
+        np.where((gain[:, None] > 0) & np.isfinite(moves), moves, theta[:, None]),
         tube.radius,
         "; and ".join(filter(None, reasons)) or None,
         np.vstack([record.region.states, inputs]),
         np.append(np.sqrt(certificate.diagonal_bounds), np.where(np.isinf(gains), 0, gains)),
     )
+
+
+def _free_to_move(record: Record) -> NDArray[np.bool_]:
+    """The estimates whose change the input makes up for, and W ignores. A path is tied to the value of any other.
+
+    The class does not tell, since a design with limits cancels nothing and calls such a parameter unmatched.
+    """
+    plant, sizes, n = dynamics_of(record), equilibria_of(record).sizes, len(record.states)
+    points = middle(np.vstack([record.region.states, record.region.inputs])) + sizes * spread(64, len(sizes))
+    x, u, theta = points[:, :n], points[:, n:], middle(record.region.parameters)
+    with np.errstate(all="ignore"):
+        terms, columns = plant.terms(x, u, theta), plant.regressor(x, u, theta, plant.velocity(x, u, theta))[0]
+        beyond = np.abs(columns - columns @ terms.inverse.mT @ terms.inputs)
+    reached = ~(beyond > 1e-9 * np.abs(columns).max(axis=2, keepdims=True)).any(axis=(0, 2))
+    return (plant.matched | reached & ~plant.extended) & ~np.isin(range(len(theta)), metric_of(record).parameters)
 
 
 def _both_sides(changes: Array) -> Array:

@@ -7,11 +7,11 @@ from .._control.dynamics import dynamics_of
 from .._control.reference import Samples
 from .envelope import Envelope
 from .obstacles import copies
-from .program import DEGREE, Spline, bernstein
 from .route import route
+from .spline import DEGREE, Spline, bernstein
 from .task import NoPlan, Task
 
-PIECES, MAX_PIECES = 32, 256
+PIECES = 32
 # The gap to keep from obstacles, as shares of the usual one: a smaller one serves where nothing else does.
 _MARGINS = (1, 0.1)
 
@@ -25,12 +25,13 @@ def extent(task: Task, envelope: Envelope) -> Array:
 
 def usual_margin(task: Task, envelope: Envelope) -> float:
     """The gap to keep beyond the tube, for sampling and rounding: a twentieth of it, or a little of the distance."""
-    widths, ends = envelope.steady * envelope.reach[task.position], np.array([task.start, task.goal])[:, task.position]
     if not len(task.obstacles):
         return 0.0
-    gaps = task.obstacles.gaps(ends, widths)
-    usual = widths.min() / 20 or max(np.linalg.norm(ends[1] - ends[0]), gaps.min()) / 200
-    return float(min(max(usual, np.linalg.norm(ends[1] - ends[0]) / 2000), np.abs(gaps).min() / 3))
+    distance = np.linalg.norm((task.goal - task.start)[task.position])
+    scale = max(distance, task.obstacles.gaps(task.goal[task.position]).min())
+    return float(
+        max(envelope.steady * envelope.reach[task.position].min() / 20, scale / (2000 if envelope.steady else 200))
+    )
 
 
 def find_route(task: Task, envelope: Envelope) -> tuple[Array, float]:
@@ -44,18 +45,18 @@ def find_route(task: Task, envelope: Envelope) -> tuple[Array, float]:
     goals = copies(task.goal[None, position], turning, start)
     sizes = obstacles.halves + obstacles.radii[:, None] + widths
     everything = np.vstack([obstacles.centers - sizes, obstacles.centers + sizes, start, goals])
-    usual = usual_margin(task, envelope)
-    for margin in usual * np.array(_MARGINS):
+    usual, ends = usual_margin(task, envelope), np.array([start, task.goal[position]])
+    for wanted in usual * np.array(_MARGINS):
+        margin = min(wanted, np.abs(obstacles.gaps(ends, widths)).min() / 2)
         inner = ranges + (widths + margin)[:, None] * [1, -1]
         low = np.maximum(everything.min(axis=0) - 10 * usual, inner[:, 0])
         high = np.minimum(everything.max(axis=0) + 10 * usual, inner[:, 1])
-        ends = np.array([start, task.goal[position]])
         world = np.column_stack([np.minimum(low, ends.min(axis=0)), np.maximum(high, ends.max(axis=0))])
         if (corners := route(obstacles, widths, margin, world, start, goals)) is not None:
             along = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1) + margin))
             rows = task.start + (along / along[-1])[:, None] * (task.goal - task.start)
             rows[:, position] = corners
-            return rows, float(margin)
+            return rows, float(wanted)
     names = ", ".join(f"{width:.3g} in {envelope.record.states[k]}" for k, width in zip(position, widths, strict=True))
     raise NoPlan(
         "no way leads from the start to the goal between the obstacles and within the region"
@@ -71,7 +72,7 @@ def along_route(corners: Array, task: Task, envelope: Envelope) -> Spline:
     with np.errstate(all="ignore"):
         rooms = np.abs(envelope.ends - np.append(corners[-1], rest)[:, None]).min(axis=1) / envelope.reach
     others = np.delete(np.nan_to_num(rooms, nan=np.inf, posinf=np.inf), task.position).min()
-    duration = (4 + lengths.sum() / max(others - envelope.steady, others / 10) / 2) / record.rate
+    duration = (4 + lengths.sum() / max(others - envelope.steady, others / 10) / 8) / record.rate
     if task.duration is not None:
         duration = max(duration, task.duration - envelope.start)
     counts = np.maximum(np.round(PIECES * lengths / lengths.sum()), 2).astype(int)

@@ -13,10 +13,10 @@ from .check import check
 from .envelope import Envelope
 from .guess import PIECES, along_route, along_samples, find_route, usual_margin
 from .path import Path, cost
-from .rounds import optimised
+from .rounds import Unsettled, optimised
 from .task import NoPlan, Task, read_task
 
-# A new path must save this share of what is left of the old one.
+# A new path must save this share of the old one's whole cost.
 _WORTHWHILE = 0.02
 _log = logging.getLogger("ccm_runtime")
 
@@ -27,7 +27,12 @@ def first_path(given: Any, envelope: Envelope) -> Path:
     for name, x in (("start", task.start), ("goal", task.goal)):
         _check_rest(name, x, task, envelope)
     corners, margin = find_route(task, envelope)
-    return _announced(optimised(along_route(corners, task, envelope), task, envelope, margin, resumes=False))
+    guess = along_route(corners, task, envelope)
+    try:
+        return _announced(optimised(guess, task, envelope, margin, resumes=False))
+    except Unsettled:
+        # A slow path is nearly a row of equilibria, which is the easiest start.
+        return _announced(optimised(replace(guess, times=8 * guess.times), task, envelope, margin, resumes=False))
 
 
 def next_path(given: Any, envelope: Envelope, old: Path, old_envelope: Envelope) -> Path:
@@ -52,7 +57,7 @@ def next_path(given: Any, envelope: Envelope, old: Path, old_envelope: Envelope)
         except NoPlan as error:
             reason = str(error)
     best = min(found, key=lambda path: cost(path, now), default=None)
-    if not fault and (best is None or cost(best, now) > (1 - _WORTHWHILE) * left):
+    if not fault and (best is None or left - cost(best, now) < _WORTHWHILE * cost(replace(old, _task=task), old.t[0])):
         return old
     if best is None:
         raise NoPlan(f"the old path no longer serves, since {fault}; and {reason}")
@@ -89,7 +94,9 @@ def _check_rest(name: str, x: Array, task: Task, envelope: Envelope) -> None:
         raise NoPlan(
             f"at the {name}, the tube spans [{point[k] - strays[k, 0]:.4g}, {point[k] + strays[k, 1]:.4g}] in "
             f"{[*record.states, *record.inputs][k]}, which leaves no room in [{envelope.ends[k, 0]:.4g}, "
-            f"{envelope.ends[k, 1]:.4g}]" + "; `metric.reserve` keeps some for the path" * bool(envelope.steady)
+            f"{envelope.ends[k, 1]:.4g}]"
+            + "; `metric.reserve` keeps some for the path"
+            * (record.certificate.robust_gain is not None)
         )
     if (gaps := task.obstacles.gaps(x[position], strays[position, 0])).min(initial=np.inf) <= 0:
         raise NoPlan(

@@ -1,15 +1,11 @@
 """The optimal control problem, for CasADi and IPOPT. What it returns is only a proposal.
 
-The states are Bézier pieces that meet the dynamics at Lobatto's points, and the inputs are linear in each piece. A
-piece lies in the hull of its points, so bounds on those hold between the knots too. Each obstacle is a plane, taken
-from the last proposal, which leaves the dynamics as the only constraint that is not linear.
+Each obstacle is a plane, taken from the last proposal, which leaves the dynamics as the only constraint that is not
+linear. A plane may be crossed at a high price, so that a poor guess still leaves a problem that can be solved.
 """
 
 from __future__ import annotations
 
-import math
-import operator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,135 +13,91 @@ import numpy as np
 from .._artifact.record import Record
 from .._base.numbers import Array
 from .._base.optional import require
-from .._control.equilibrium import equilibria_of
-from .._symbolic.expression import Expr, fold
+from .piece import Piece
+from .spline import DEGREE, Spline
 
-DEGREE = 5
-_LOBATTO = (1 + np.r_[-1, np.polynomial.Legendre.basis(DEGREE - 1).deriv().roots(), 1]) / 2
-# The costs, beside the duration's 1: of crossing a plane, of the inputs' size and changes, and of uneven pieces.
-_CROSSING, _LIMITED_EFFORT, _FREE_EFFORT, _ROUGHNESS, _UNEVENNESS = 100.0, 1e-3, 1e-2, 1e-2, 3e-2
-# The cost of motion: a tie-break where the duration is free, and the aim where it is given.
-_MOTION = 3e-3
-_MAX_ITERATIONS = 300
-
-
-@dataclass(frozen=True, eq=False)
-class Spline:
-    """Knots' times and inputs, and the Bézier points of the states: each piece shares its last with the next."""
-
-    times: Array
-    points: Array
-    inputs: Array
-
-    @property
-    def hulls(self) -> Array:
-        return self.points[DEGREE * np.arange(len(self.times) - 1)[:, None] + np.arange(DEGREE + 1)]
-
-    def at(self, t: Array) -> Array:
-        piece = (np.searchsorted(self.times, t, side="right") - 1).clip(0, len(self.times) - 2)
-        weights = bernstein((t - self.times[piece]) / np.diff(self.times)[piece])
-        return (weights[:, None] @ self.hulls[piece])[:, 0]
-
-
-def bernstein(shares: Array, degree: int = DEGREE) -> Array:
-    return np.column_stack([math.comb(degree, k) * shares**k * (1 - shares) ** (degree - k) for k in range(degree + 1)])
+# Where the duration is given, overrunning it costs this much more than time does otherwise.
+_URGENCY = 1000.0
+# A piece's length, over the mean.
+_SHORTEST, _LONGEST = 0.3, 2.0
+_IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 300, "tol": 1e-4, "constr_viol_tol": 1e-7, "mu_init": 1e-2}
+# The problem is scaled already, and banded.
+_IPOPT |= {"mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
+_OPTIONS = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False, "ipopt": _IPOPT}
 
 
 class Program:
-    """For a number of pieces, and of planes beside each. Inside, every variable is in units of its typical size."""
-
-    def __init__(self, record: Record, theta: Array, position: list[int], pieces: int, planes: int) -> None:
-        ca = self._casadi = require("casadi", "planning")
-        n, m, self.planes, self.pieces = len(record.states), len(record.inputs), planes, pieces
-        self._position, sizes = position, equilibria_of(record).sizes
-        self._spans, self._efforts = sizes[:n], sizes[n:]
-        limited = np.isfinite(np.diff(record.region.inputs)[:, 0])
-        units = np.sqrt(record.certificate.diagonal_bounds)
-        self._units = units / self._spans
-
-        p, u, h = ca.SX.sym("p", n, DEGREE + 1), ca.SX.sym("u", m, 2), ca.SX.sym("h")
-        x, steps = p @ bernstein(_LOBATTO).T, ca.diff(p, 1, 1)
-        slopes, held = DEGREE * steps @ bernstein(_LOBATTO, DEGREE - 1).T, u @ bernstein(_LOBATTO, 1).T
-        fields = [_field(ca, record, x[:, k] * self._spans, held[:, k] * self._efforts, theta) for k in range(DEGREE)]
-        defects = slopes - h * ca.diag(1 / self._spans) @ ca.horzcat(*fields)
-        motion = DEGREE * ca.sumsqr(ca.diag(1 / self._units) @ steps) / h
-        piece = ca.Function("piece", [p, u, h], [ca.vec(defects), motion])
-
-        points, inputs = ca.SX.sym("x", n, DEGREE * pieces + 1), ca.SX.sym("u", m, pieces + 1)
-        knots, crossings = ca.SX.sym("t", pieces + 1), ca.SX.sym("s", pieces)
-        normals, rest = ca.SX.sym("n", len(position), planes * pieces), ca.SX.sym("rest", m)
-        duration, speed, haste = (ca.SX.sym(name) for name in ("duration", "speed", "haste"))
-        shares, rows = ca.diff(knots), []
-        weights = np.where(limited, _LIMITED_EFFORT, _FREE_EFFORT)
-        cost = haste * knots[-1] / pieces + _CROSSING * haste * ca.sum1(crossings)
-        cost += (
-            _UNEVENNESS * ca.sumsqr(ca.diff(shares)) / pieces + _ROUGHNESS * ca.sumsqr(ca.diff(inputs, 1, 1)) / pieces
-        )
-        for k in range(pieces):
-            hull = points[:, DEGREE * k : DEGREE * (k + 1) + 1]
-            defect, moved = piece(hull, inputs[:, k : k + 2], shares[k] * duration / pieces)
-            effort = sum(ca.dot(weights, (inputs[:, j] - rest) ** 2) for j in (k, k + 1)) / 2
-            cost += _MOTION * moved / (duration * speed**2) + effort * shares[k] / pieces
-            beside = normals[:, planes * k : planes * (k + 1)].T @ hull[position, :] + crossings[k] if planes else []
-            rows += [defect, shares[k], shares[k] - 3 * knots[-1] / pieces, ca.vec(beside)]
-        problem = {
-            "x": ca.veccat(points, inputs, knots, crossings),
-            "p": ca.veccat(normals, rest, duration, speed, haste),
-            "f": pieces * cost,
-            "g": ca.vertcat(*rows),
-        }
-        ipopt = {"print_level": 0, "sb": "yes", "max_iter": _MAX_ITERATIONS, "tol": 1e-4, "constr_viol_tol": 1e-8}
-        ipopt |= {"mu_init": 1e-2, "mumps_permuting_scaling": 0, "mumps_scaling": 0, "mumps_pivot_order": 0}
-        options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "ipopt": ipopt}
-        self._solver = ca.nlpsol("plan", "ipopt", problem, options)
+    def __init__(self, record: Record, theta: Array, position: list[int]) -> None:
+        self._casadi, self._position = require("casadi", "planning"), position
+        self._piece = Piece(self._casadi, record, theta)
 
     def solve(
         self, guess: Spline, low: Spline, high: Spline, normals: Array, offsets: Array, *, timed: bool
     ) -> tuple[Spline, bool]:
         """The best spline between `low` and `high` with normal·position ≥ offset, and whether IPOPT settled."""
-        pieces, start, duration = self.pieces, guess.times[0], guess.times[-1] - guess.times[0]
+        piece, count, start, duration = self._piece, len(offsets), guess.times[0], guess.times[-1] - guess.times[0]
+        period, knots = duration / count, piece.stride * np.arange(count + 1)
+        inputs, hulls = knots[:, None] + 1 + np.arange(len(piece.efforts)), knots[:-1, None, None] + piece.hull
+        points = np.vstack([hulls[:, :-1].reshape(-1, len(piece.spans)), hulls[-1, -1]])
 
         def flat(spline: Spline, crossing: float) -> Array:
-            knots = (spline.times - start) * pieces / duration
-            parts = (spline.points / self._spans, spline.inputs / self._efforts, knots, np.full(pieces, crossing))
-            return np.concatenate([part.ravel() for part in parts])
+            z = np.full(points.max() + 1, crossing)
+            z[knots], z[inputs] = (spline.times - start) / period, spline.inputs / piece.efforts
+            z[points] = spline.points / piece.spans
+            return z
 
-        size = self._spans[self._position].max(initial=0) or 1.0
-        length = np.linalg.norm(np.diff(guess.points, axis=0) / self._spans / self._units, axis=1).sum()
-        speed = max(length, 1e-3 / self._units.max()) / duration
-        rest = guess.inputs[-1] / self._efforts
-        scaled = normals * self._spans[self._position] / size
-        equations = np.zeros((pieces, DEGREE * len(self._spans)))
-        planes, shares = np.tile(offsets / size, DEGREE + 1), np.ones((pieces, 1))
-        found = self._solver(
-            x0=flat(guess, 0.0),
-            p=np.concatenate([scaled.ravel(), rest, [duration, speed * (0.1 if timed else 1), 30.0 if timed else 1.0]]),
-            lbx=flat(low, 0.0),
-            ubx=flat(high, np.inf),
-            lbg=np.hstack([equations, 0.1 * shares, -np.inf * shares, planes]).ravel(),
-            ubg=np.hstack([equations, np.inf * shares, 0 * shares, np.full(planes.shape, np.inf)]).ravel(),
-        )
-        splits = np.cumsum([guess.points.size, guess.inputs.size, pieces + 1])
-        points, inputs, knots, _ = np.split(np.array(found["x"]).ravel(), splits)
-        spline = Spline(
-            start + knots * duration / pieces,
-            points.reshape(guess.points.shape) * self._spans,
-            inputs.reshape(guess.inputs.shape) * self._efforts,
-        )
-        return spline, bool(self._solver.stats()["success"])
+        steps = np.diff(guess.points, axis=0)
+        speed = max(np.linalg.norm(steps / piece.units, axis=1).sum(), 1e-3 * min(piece.spans / piece.units)) / duration
+        given = np.array([period, speed / 10, _URGENCY] if timed else [period, speed, 1.0])
+        # A wide range must not make a plane cheap to cross.
+        spans = piece.spans[self._position]
+        length = min(np.linalg.norm(steps[:, self._position], axis=1).sum(), spans.max(initial=0))
+        length = max(length, 1e-4 * spans.max(initial=1))
+        linear, least = self._linear_rows(knots, hulls[..., self._position], normals * spans / length, offsets / length)
+        solver, equations = self._solver(knots[:-1], given, linear), np.zeros(count * piece.defects.numel_out())
+        bounds = {"lbg": np.append(equations, least), "ubg": np.append(equations, np.full(len(least), np.inf))}
+        z = np.array(solver(x0=flat(guess, 0.0), lbx=flat(low, 0.0), ubx=flat(high, np.inf), **bounds)["x"]).ravel()
+        spline = Spline(start + z[knots] * period, z[points] * piece.spans, z[inputs] * piece.efforts)
+        return spline, bool(solver.stats()["success"])
 
+    def _linear_rows(self, knots: Any, positions: Any, normals: Array, offsets: Array) -> tuple[Any, Array]:
+        """A and b of A z ≥ b: no piece is far from the mean length, and each point is past its piece's planes."""
+        count, width = len(offsets), knots[-2] + self._piece.cost.numel_in(0)
+        owners, planes = np.nonzero(np.isfinite(offsets))
+        times = np.column_stack([knots[1:], knots[:-1], np.full(count, knots[-1])])
+        crossings = np.repeat(knots[owners + 1] - 1, DEGREE + 1)
+        points = np.column_stack([positions[owners].reshape(len(crossings), positions.shape[2]), crossings])
+        slopes = np.repeat(np.column_stack([normals[owners, planes], np.ones(len(owners))]), DEGREE + 1, axis=0)
+        blocks = [(times, [1, -1, -_SHORTEST / count]), (times, [-1, 1, _LONGEST / count]), (points, slopes)]
+        matrix = self._casadi.vertcat(*(self._sparse(columns, values, width) for columns, values in blocks))
+        return matrix, np.append(np.zeros(2 * count), np.repeat(offsets[owners, planes], DEGREE + 1))
 
-def _field(ca: Any, record: Record, x: Any, u: Any, theta: Array) -> Any:
-    """G with no disturbance. A jump is made steep instead, so that Newton's method sees it."""
-    values = dict(zip(record.states + record.inputs, ca.vertsplit(ca.vertcat(x, u)), strict=True))
-    values |= dict(zip(record.parameters, theta.tolist(), strict=True)) | dict.fromkeys(record.disturbances, 0.0)
-    special = {"div": operator.truediv, "abs": ca.fabs, "sign": lambda value: ca.tanh(100 * value)}
+    def _solver(self, firsts: Any, given: Array, linear: Any) -> Any:
+        ca, piece, count = self._casadi, self._piece, len(firsts)
+        equations, places = count * piece.defects.numel_out(), firsts[:, None] + np.arange(piece.cost.numel_in(0))
+        z, multipliers = ca.MX.sym("z", linear.size2()), ca.MX.sym("multipliers", equations + linear.size1())
+        slices, scale, none = ca.reshape(z[places.ravel()], -1, count), ca.MX.sym("scale"), ca.MX.sym("none", 0)
+        # The matrix that copies each piece's slice out of z.
+        copy = self._sparse(places.reshape(-1, 1), 1.0, z.numel())
 
-    def visit(node: Expr, arguments: list[Any]) -> Any:
-        if not arguments:
-            return ca.SX(
-                values[node.name] if node.op == "variable" else math.pi if node.op == "pi" else float(node.number)
-            )
-        return (special.get(node.op) or getattr(operator, node.op, None) or getattr(ca, node.op))(*arguments)
+        def diagonal(function: Any, *more: Any) -> Any:
+            blocks = function.map(count)(slices, given, *more)
+            return ca.sparsity_cast(blocks, ca.diagcat(*[function.sparsity_out(0)] * count))
 
-    return ca.vertcat(*fold(record.model.field, visit))
+        rows = ca.vertcat(ca.vec(piece.defects.map(count)(slices, given)), linear @ z)
+        jacobian = ca.vertcat(diagonal(piece.jacobian) @ copy, linear)
+        hessian = copy.T @ diagonal(piece.hessian, scale, ca.reshape(multipliers[:equations], -1, count)) @ copy
+        options = {
+            "jac_g": ca.Function("jacobian", [z, none], [rows, jacobian]),
+            "hess_lag": ca.Function("hessian", [z, none, scale, multipliers], [hessian]),
+        }
+        problem = {"x": z, "f": ca.sum2(piece.cost.map(count)(slices, given)), "g": rows}
+        return ca.nlpsol("plan", "ipopt", problem, options | _OPTIONS)
+
+    def _sparse(self, columns: Any, values: Any, width: int) -> Any:
+        """A row for each row of `columns`, which says where its values go. Those at one place add up."""
+        height = len(columns)
+        places, owners = np.unique((columns * height + np.arange(height)[:, None]).ravel(), return_inverse=True)
+        across, down = np.divmod(places, max(height, 1))
+        pattern = self._casadi.Sparsity.triplet(height, int(width), down.tolist(), across.tolist())
+        return self._casadi.DM(pattern, np.bincount(owners, np.broadcast_to(values, columns.shape).ravel()))

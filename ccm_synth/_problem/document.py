@@ -1,3 +1,0 @@
-from ccm_runtime._base.document import Key, Source
-
-__all__ = ["Key", "Source"]
