@@ -49,6 +49,8 @@ class Objective(ABC):
 
     # What to try when it cannot be met.
     advice: Sequence[str] = ()
+    # Why it could not be met, where the search itself has found that out.
+    obstacle = ""
     # Whether it designs a gain, under which every parameter counts as unmatched.
     designs = False
     # What strict inequalities keep in hand at first. More makes the proof shorter.

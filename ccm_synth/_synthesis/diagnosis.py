@@ -30,6 +30,8 @@ def diagnose(tried: Sequence[tuple[Driver, Sequence[Form]]], reason: Exception) 
         return NotCertified(
             f"{heading}: {reason}.\nTry a lower rate, a higher degree, or another --method or --solver."
         )
+    if form.objective.obstacle:
+        return NotCertified(f"{heading}: {form.objective.obstacle}.\nTry {'; or '.join(form.objective.advice)}.")
     point = OperatingPoint(driver.problem)
     stuck, family = slow_mode(point, plant, form.rate), Family(plant, form)
     if not stuck and (mistake := _missing_range_or_jump(plant, family)):

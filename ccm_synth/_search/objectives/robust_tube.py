@@ -29,11 +29,12 @@ _WIDEST = 100
 # A new form is given a line search of its own only if it scores this much lower at the best rate so far.
 _PROMISING = 0.05
 _FITS = 0.9
+# Once a varying W needs this share of the room, squared, the slower forms are not worth their minutes.
+_HOPELESS = 1.15**2
 
 
 class RobustTube(Design):
     slack = 0.02
-    advice = ("wider limits, a smaller reserve or smaller disturbances, so that a tube fits",)
 
     def __init__(self, problem: Problem, plant: ExactPlant) -> None:
         super().__init__(problem, plant)
@@ -47,8 +48,12 @@ class RobustTube(Design):
         radius = np.sqrt(np.trace(pushes @ np.linalg.solve(guess.dual, pushes.T))) / guess.slowest
         self.guess = replace(guess, dual=guess.dual * min(radius or 1, 1) ** 2)
         self.chooses_rate = not spec.rate
+        self.advice = ["wider limits, a smaller reserve or smaller disturbances", "another rate, or none"][
+            : 1 + bool(spec.rate)
+        ]
         # Whether to minimise the share of the room that the tube takes, in place of its width.
         self._fitting = False
+        self._is_hopeless = False
         # The best rate so far, and the score there.
         self._best: tuple[float, float] | None = None
 
@@ -57,6 +62,8 @@ class RobustTube(Design):
 
     def best(self, form: Form, attempt: Callable[[Form], T], score: Callable[[T], float]) -> T:
         """A tube fits only in a window of rates. The share of the room that it needs leads there from outside."""
+        if self._is_hopeless:
+            raise Infeasible(self.obstacle)
         fitting = copy.copy(self)
         fitting._fitting = True
 
@@ -69,14 +76,14 @@ class RobustTube(Design):
         if not self.chooses_rate:
             with suppress(Infeasible):
                 return attempt(form)
-            raise _too_wide(score(attempt(replace(form, objective=fitting))))
+            raise self._too_wide(form, score(attempt(replace(form, objective=fitting))))
         rate, least = self._best or (form.rate, math.inf)
         if not widths.start([rate]):
             if not shares.start([rate] if self._best else [rate, rate / 3, rate / 20]):
                 raise Infeasible("no gain contracts at any rate tried")
             rate = shares.descend(1.5, enough=_FITS)
             if shares.least > 1 or not widths.start([rate]):
-                raise _too_wide(shares.least)
+                raise self._too_wide(form, shares.least)
         if widths.least < least * (1 - _PROMISING):
             self._best = widths.descend(1.5), widths.least
         return widths.result
@@ -112,6 +119,7 @@ class RobustTube(Design):
         facts = {**claims.facts, "tube": list(self.problem._metric.tube)}
         return replace(claims, robust_gain=1 / self._strongest, room=self._room, facts=facts)
 
-
-def _too_wide(share: float) -> Infeasible:
-    return Infeasible(f"the tube needs about {math.sqrt(share):.3g} times the room in the limits and ranges")
+    def _too_wide(self, form: Form, share: float) -> Infeasible:
+        self.obstacle = f"the tube needs about {math.sqrt(share):.3g} times the room in the limits and ranges"
+        self._is_hopeless = form.degree > 0 and share > _HOPELESS
+        return Infeasible(self.obstacle)
