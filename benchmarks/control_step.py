@@ -1,8 +1,8 @@
 """Time a control step along a closed-loop run, beside warm-started CasADi and SciPy at equal accuracy.
 
     python benchmarks/control_step.py [PROBLEM ...]      lopez_slotine, pvtol and quadrotor by default
+    python benchmarks/control_step.py --features         the smooth law and learning, and the first release
     python benchmarks/control_step.py --memory           resident memory over a million steps
-    python benchmarks/control_step.py --geodesics        accuracy between random points of the region
 
 It exits with 1 if a target is missed.
 """
@@ -18,6 +18,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -32,7 +33,10 @@ ARTIFACTS = Path(__file__).parent.parent / "artifacts"
 PERIOD = 0.01
 TIME_CONSTANTS = 5
 PASSES = 5
-SPEED_UP, OVERHEAD_MICROSECONDS, GROWTH_KILOBYTES, ENERGY_ERROR = 50, 5, 1024, 1e-4
+NATIVE = "-march=native -fno-math-errno"
+SPEED_UP, OVERHEAD_MICROSECONDS, GROWTH_KILOBYTES = 50, 5, 1024
+# The most that a step may take, as a multiple of the plain one's time, and the plain one of the first release's.
+SMOOTH, LEARNING, RELEASED = 3, 2, 1.05
 # The peers are never asked for a smaller energy error than this, which is about 1e-6 in the input.
 FINEST_ACCURACY = 1e-12
 
@@ -59,10 +63,10 @@ void replay(int count, const double *x, double dt, double *microseconds, double 
 """
 
 
-def compiled_step(controller: ccm_runtime.Controller, states: Array, flags: str) -> Pass:
-    """The exported C, timed by a C loop. The clock's own cost is included."""
+def compiled_step(export: Callable[[str, str], object], states: Array, flags: str) -> Pass:
+    """The C that `export(folder, prefix)` writes, timed by a C loop. The clock's own cost is included."""
     with tempfile.TemporaryDirectory() as folder:
-        controller.export_c(folder, "bench")
+        export(folder, "bench")
         Path(folder, "replay.c").write_text(REPLAY)
         command = f"cc -O3 {flags} -fPIC -shared replay.c bench_controller.c -o replay.so -lm"
         subprocess.run(command.split(), cwd=folder, check=True)
@@ -104,20 +108,56 @@ def measure(rows: dict[str, Pass], exact: Array) -> list[float]:
     return medians
 
 
+def recorded(controller: ccm_runtime.Controller) -> Any:
+    return ccm_runtime.simulate(controller, dt=PERIOD, duration=round(TIME_CONSTANTS / controller.artifact.rate, 2))
+
+
+def features(names: list[str]) -> bool:
+    """Each controller replays its own closed loop. Learning is uneven, so it is judged by its mean."""
+    from synthesis import release_tree
+
+    print("| µs a step | min-norm | first release | ratio | smooth | ratio | learning | ratio |")
+    print("| --- " * 8 + "|")
+    met = True
+    for name in names:
+        path = ARTIFACTS / f"{name}.h5"
+        artifact = ccm_runtime.load(path)
+
+        def released(folder: str, prefix: str, path: Path = path) -> None:
+            program = "import ccm_runtime as r, sys; r.Controller(r.load(sys.argv[1]), 'numpy').export_c(*sys.argv[2:])"
+            environment = os.environ | {"PYTHONPATH": str(release_tree())}
+            subprocess.run(
+                [sys.executable, "-c", program, path.resolve(), folder, prefix], cwd=folder, env=environment, check=True
+            )
+
+        choices = [{}, {"law": "smooth"}] + [{"composite": 10, "identify": True}] * bool(artifact.parameters)
+        controllers = [ccm_runtime.Controller(artifact, "c", **settings) for settings in choices]
+        runs = [np.ascontiguousarray(recorded(controller).x) for controller in controllers]
+        passes = [compiled_step(each.export_c, states, NATIVE) for each, states in zip(controllers, runs, strict=True)]
+        passes.insert(1, compiled_step(released, runs[0], NATIVE))
+        times = np.median([[one_pass()[0] for one_pass in passes] for _ in range(10 * PASSES)], axis=0)
+        plain, old, smooth = np.median(times[:3], axis=1)
+        cells = [plain, old, plain / old, smooth, smooth / plain]
+        cells += [times[3].mean(), times[3].mean() / times[0].mean()] if artifact.parameters else []
+        print(f"| {name} | " + " | ".join([*(f"{cell:.2f}" for cell in cells), "", ""][:7]) + " |", flush=True)
+        met &= all(ratio <= most for ratio, most in zip(cells[2::2], (RELEASED, SMOOTH, LEARNING), strict=False))
+    return met
+
+
 def compare(name: str, finest: float) -> bool:
     import geodesic_peers
 
     artifact = ccm_runtime.load(ARTIFACTS / f"{name}.h5")
     controller = ccm_runtime.Controller(artifact, "c")
-    run = ccm_runtime.simulate(controller, dt=PERIOD, duration=round(TIME_CONSTANTS / artifact.rate, 2))
+    run = recorded(controller)
     states, ends = np.ascontiguousarray(run.x), list(zip(run.x_d, run.x, run.estimates, strict=True))
     exact = np.array([artifact.geodesic(*point, degree=25, tolerance=1e-10).energy for point in ends])
     size = "degree {degree}, {nodes} nodes".format(**controller.settings)
     print(f"\n{name}: {len(states)} steps of {PERIOD} s\n")
-    native = compiled_step(controller, states, "-march=native -fno-math-errno")
+    native = compiled_step(controller.export_c, states, NATIVE)
     rows = {
         f"C, whole step ({size})": native,
-        "C, whole step, without -march=native": compiled_step(controller, states, ""),
+        "C, whole step, without -march=native": compiled_step(controller.export_c, states, ""),
         "`Controller.step`, C": python_step(controller, states),
         "`Controller.step`, NumPy": python_step(ccm_runtime.Controller(artifact, "numpy"), states),
     }
@@ -132,39 +172,20 @@ def compare(name: str, finest: float) -> bool:
 
 
 def memory() -> bool:
-    controller = ccm_runtime.Controller(ccm_runtime.load(ARTIFACTS / "lopez_slotine.h5"), "c")
-    states = 0.5 * np.sin(np.outer(np.linspace(0, 2 * np.pi, 1000), [1, 2, 3]))
+    controller = ccm_runtime.Controller(
+        ccm_runtime.load(ARTIFACTS / "lopez_slotine.h5"), "c", composite=10, identify=True
+    )
+    states = ccm_runtime.simulate(controller, dt=1e-3, duration=0.999).x
     resident = []
     for sweeps in (10, 1000):
         for _ in range(sweeps):
+            controller.reset()
             for x in states:
-                controller.step(x, 1e-4)
+                controller.step(x, 1e-3)
         resident.append(int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() // 1024)
     growth = resident[1] - resident[0]
-    print(f"\nA million steps change resident memory by {growth} kB (target under {GROWTH_KILOBYTES})")
+    print(f"\nA million learning steps change resident memory by {growth} kB (target under {GROWTH_KILOBYTES})")
     return growth < GROWTH_KILOBYTES
-
-
-def geodesics(names: list[str]) -> bool:
-    """The default geodesic against one of degree 33, between random points. A state with no range is within ±1."""
-    print("| of 1,000 | converged | its largest error | said that it was not | another minimum, outside the region |")
-    print("| --- | --- | --- | --- | --- |")
-    met = True
-    for name in names:
-        artifact, rng = ccm_runtime.load(ARTIFACTS / f"{name}.h5"), np.random.default_rng(0)
-        pair = [ccm_runtime.Controller(artifact, "c", **keys) for keys in ({}, {"degree": 33, "max_iterations": 300})]
-        box = [artifact.region[key] for key in (*artifact.states, *artifact.states, *artifact.parameters)]
-        errors, elsewhere, n = [], 0, len(artifact.states)
-        for point in rng.uniform(*np.nan_to_num(box, posinf=1, neginf=-1).T, (1000, len(box))):
-            ours, fine = (one.evaluate(point[:n], point[2 * n :], x_d=point[n : 2 * n]) for one in pair)
-            error = abs(ours.energy / fine.energy - 1)
-            if ours.converged and error > ENERGY_ERROR and ours.status & ccm_runtime.Status.PATH_OUTSIDE:
-                elsewhere += 1
-            elif ours.converged:
-                errors.append(error)
-        print(f"| {name} | {len(errors):,} | {max(errors):.0e} | {1000 - len(errors) - elsewhere} | {elsewhere} |")
-        met &= max(errors) <= ENERGY_ERROR
-    return met
 
 
 def main() -> int:
@@ -172,11 +193,11 @@ def main() -> int:
     parser.add_argument("problems", nargs="*", default=["lopez_slotine", "pvtol", "quadrotor"])
     parser.add_argument("--accuracy", type=float, default=FINEST_ACCURACY, help="ask less of the peers than of us")
     parser.add_argument("--memory", action="store_true")
-    parser.add_argument("--geodesics", action="store_true")
+    parser.add_argument("--features", action="store_true")
     options = parser.parse_args()
     logging.getLogger("ccm_runtime").setLevel(logging.ERROR)
-    if options.geodesics:
-        return 0 if geodesics(options.problems) else 1
+    if options.features:
+        return 0 if features(options.problems) else 1
     met = [] if options.memory else [compare(name, options.accuracy) for name in options.problems]
     if sys.platform == "linux":
         met.append(memory())

@@ -91,6 +91,17 @@ class Dynamics:
         """F, then its derivative by each state and each input."""
         return Tape([*self._field, *_flat(self._by_states), *_flat(self.columns)], self.point)
 
+    @cached_property
+    def turning_tape(self) -> Tape:
+        """For each column b of B: (∂b/∂x) v, then for each (∂b/∂x)ᵀ p. It takes v and p after the point."""
+        v, p = ([variable(name) for name in names] for names in (self.speeds, self.momenta))
+        slopes = [[derivatives(column, name) for name in self.states] for column in self.columns]
+        pushed = [inner(row, v) for by_state in slopes for row in zip(*by_state, strict=True)]
+        return Tape(
+            [*pushed, *(inner(row, p) for by_state in slopes for row in by_state)],
+            [*self.point, *self.speeds, *self.momenta],
+        )
+
     @property
     def couplings(self) -> list[list[bool]]:
         """Which entries of Aᵀ are not plainly zero."""

@@ -74,6 +74,7 @@ def _features(design: Design) -> dict[str, bool]:
     return {
         "HAS_RHO": record.rho is not None,
         "HAS_SMOOTH": chosen.law == "smooth",
+        "SMOOTH_IS_AFFINE": chosen.law == "smooth" and plant.affine and needs_passes(design, "smooth"),
         "HAS_DESIGNED": record.gain is not None,
         "HAS_LIMITS": record.limits is not None,
         "HAS_FUNNEL": design.watches_funnel,
@@ -192,6 +193,9 @@ def _functions(design: Design, has: Mapping[str, bool]) -> list[str]:
         )
     if has["HAS_SMOOTH"]:
         functions.append(c.function("model_tangent", plant.tangent_tape, point, tangent, ["x", "u"]))
+    if has["SMOOTH_IS_AFFINE"]:
+        inputs, products = point | {"v": n, "p": n}, {"pushed": [m, n], "pulled": [m, n]}
+        functions.append(c.function("model_turning", plant.turning_tape, inputs, products, ["x", "u", "v", "p"]))
     if solves:
         functions.append(c.function("model_slopes", plant.tangent_tape, point, tangent))
     if solves or has["HAS_LAGGED"] or has["HAS_COMPOSITE"]:

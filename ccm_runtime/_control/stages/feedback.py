@@ -12,7 +12,8 @@ from ..step import Stage, Step
 from .smooth import smooth_slopes
 
 _PASSES = 16
-_SETTLED = 1e-3
+# The square of a pass's relative change.
+_SETTLED = 1e-8
 
 
 def needs_passes(design: Design, law: str) -> bool:
@@ -67,7 +68,9 @@ class Feedback(Stage):
                     whole = step.here.drift + goal.u @ step.here.inputs - goal.velocity
                     missed = left[-1] @ (whole - grid.weights @ changes)
             before, inputs = inputs, goal.u + grid.integral @ slopes
-            change, size = (np.abs((inputs - other) / self._efforts).max(initial=0) for other in (before, goal.u))
+            change, size = (
+                (grid.weights @ ((inputs - other) / self._efforts) ** 2).sum() for other in (before, goal.u)
+            )
             if law not in self._carried or not change > _SETTLED * size:
                 break
         return inputs[-1] - missed

@@ -13,6 +13,8 @@ from ..step import Period, Stage, Step
 WINDOW, WINDOWS = 16, 4
 _ATTEMPTS = 4
 _ROUNDING = 64 * 2.0**-52
+# A face of the box is moved out by this share before it cuts, since the truth may lie on it.
+_FACE = 1e-9
 _IDLE, _RUNNING, _FAILED = range(3)
 
 
@@ -40,7 +42,7 @@ class Identify(Stage):
         if memory["phase"][0] == _IDLE:
             ranges = self.record.region.parameters
             memory["phase"][0], memory["bounds"][:] = _RUNNING, ranges
-            memory["shape"][:] = np.vstack([np.diag(np.diff(ranges)[:, 0] / 2), ranges.mean(axis=1)])
+            memory["shape"][:] = np.vstack([np.diag(_padded_halves(ranges)), ranges.mean(axis=1)])
         if memory["phase"][0] == _RUNNING:
             rows = self._enclose(step.period, memory) if step.period else None
             if rows is None:
@@ -108,10 +110,14 @@ class Identify(Stage):
         faces = zip(
             np.eye(p),
             -bounds.mean(axis=1),
-            np.diff(bounds)[:, 0] / 2 + _ROUNDING * np.abs(bounds).sum(axis=1),
+            _padded_halves(bounds),
             strict=True,
         )
         if not all(cut(shape, bounds, *face) for face in faces):
             return False
         memory["shape"][:], memory["bounds"][:] = shape, bounds
         return True
+
+
+def _padded_halves(bounds: Array) -> Array:
+    return np.diff(bounds)[:, 0] / 2 + _FACE * np.abs(bounds).sum(axis=1)

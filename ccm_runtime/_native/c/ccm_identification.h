@@ -68,6 +68,12 @@ static int enclose_period(const control_step *s, real (*share)[CCM_STATES])
     return 1;
 }
 
+/* A face of the box is moved out a little before it cuts, since the truth may lie on it. */
+static real padded_half(real low, real high)
+{
+    return (high - low) / 2 + BY_PRECISION(1e-9, ROUNDING) * (fabs(low) + fabs(high));
+}
+
 /* Returns whether any parameters are left. If none is, the memory stays as it was. */
 static int cut_by_window(ccm_memory *memory, real (*sums)[CCM_STATES], const real *last_error)
 {
@@ -89,7 +95,7 @@ static int cut_by_window(ccm_memory *memory, real (*sums)[CCM_STATES], const rea
         const real low = faces[i][0], high = faces[i][1];
         real normal[CCM_SLOTS(CCM_PARAMETERS)] = {0};
         normal[i] = 1;
-        if (!cut(&set, normal, -(low + high) / 2, (high - low) / 2 + ROUNDING * (fabs(low) + fabs(high)))) return 0;
+        if (!cut(&set, normal, -(low + high) / 2, padded_half(low, high))) return 0;
     }
     FOR(i, CCM_PARAMETERS) {
         FOR(j, CCM_PARAMETERS) memory->shape[j][i] = set.edge[j][i];
@@ -121,7 +127,7 @@ static void start_box(ccm_memory *memory)
     memory->phase[0] = RUNNING;
     FOR(i, CCM_PARAMETERS) {
         const real low = memory->bounds[i][0] = parameter_range[i][0], high = memory->bounds[i][1] = parameter_range[i][1];
-        memory->shape[i][i] = (high - low) / 2 + (CCM_SINGLE ? ROUNDING * (fabs(low) + fabs(high)) : 0);
+        memory->shape[i][i] = padded_half(low, high);
         memory->shape[CCM_PARAMETERS][i] = (low + high) / 2;
     }
 }

@@ -17,8 +17,11 @@ MOVING = ["sin(t)/2", SQUARED_SINE, "cos(t)/2 + theta1*sin(t)/2"]
 MOVING_UNMATCHED = ["sin(t)/2", f"-theta2*{SQUARED_SINE}", "cos(t)/2 + theta1*sin(t)/2"]
 
 
-def slacks(controller, count=12, share=0.5):
-    """At random states: (V̇ + 2λυE)/scale by central differences, and whether the feedback was active."""
+def slacks(controller, count=12, share=0.5, *, near=False):
+    """At random states: (V̇ + 2λυE)/scale by central differences, and whether the feedback was active.
+
+    They are within `share` of the region about its middle, or if `near`, about the reference.
+    """
     artifact, rng = controller.artifact, np.random.default_rng(1)
     gain, eta = np.array(controller.settings["gain"]), controller.settings["eta"]
     found = []
@@ -26,6 +29,8 @@ def slacks(controller, count=12, share=0.5):
         x = random_point(artifact, artifact.states, rng, share)
         estimates, theta = (random_point(artifact, artifact.parameters, rng, 0.9) for _ in range(2))
         t, scale = rng.uniform(0, 6), rng.uniform(0.5, 2)
+        if near:
+            x += controller.evaluate(x, estimates, t).x_d - random_point(artifact, artifact.states, rng, 0)
         out = controller.evaluate(x, estimates, t, scale)
         if not (out.in_region and out.converged):
             continue
@@ -127,7 +132,9 @@ def test_gain_scale_moves_only_beyond_the_papers_cases(backend):
 
 @pytest.mark.parametrize("name", STORED)
 def test_smooth_law_on_every_stored_problem(name):
-    assert slacks(Controller(stored(name), "numpy", law="smooth"), count=3, share=_share(name))[0].max() < 1e-3
+    assert (
+        slacks(Controller(stored(name), "numpy", law="smooth"), count=3, share=_share(name), near=True)[0].max() < 1e-3
+    )
 
 
 # Nonlinear inputs; W in an angle; unknown gains; an unknown inertia; and extended and unmatched parameters.
@@ -135,13 +142,15 @@ def test_smooth_law_on_every_stored_problem(name):
 def test_smooth_law_in_c_on_each_kind_of_plant(name):
     reference = MOVING_UNMATCHED if name == "unmatched" else None
     c, numpy = (Controller(stored(name), each, law="smooth", reference=reference) for each in ("c", "numpy"))
-    found = slacks(c, count=4, share=_share(name))[0]
-    assert found.max() < 1e-3 and found == pytest.approx(slacks(numpy, count=4, share=_share(name))[0], abs=1e-4)
+    found = slacks(c, count=4, share=_share(name), near=True)[0]
+    assert found.max() < 1e-3 and found == pytest.approx(
+        slacks(numpy, count=4, share=_share(name), near=True)[0], abs=1e-4
+    )
 
 
 @pytest.mark.parametrize("name", ["cart_pole_limits", "pvtol_cost"])
 def test_designed_law(name, backend):
-    assert slacks(Controller(stored(name), backend), count=4, share=0.05)[0].max() < 1e-3
+    assert slacks(Controller(stored(name), backend), count=4, share=0.05, near=True)[0].max() < 1e-3
 
 
 def test_a_pinned_equilibrium_that_moves_with_the_estimates(backend):

@@ -123,8 +123,8 @@ def test_a_path_that_runs_into_an_indefinite_metric_gives_way_to_a_straight_one(
     dual = [[1, 0, 0], [0, "2 + x^2", 0], [0, 0, "8 - x"]]
     artifact = handmade.build({"x": (0, 1), "y": ANY, "z": ANY}, [0] * 3, dual, 1, inputs={"u": [0, 1, 0]})
     controller = Controller(artifact, backend)
-    controller.step([0.5, 90, 0], 0.01, x_d=[0.5, 0, 0])
-    assert controller.last.status == Status.INDEFINITE and controller.last.energy == pytest.approx(3600)
+    controller.step([0.5, 300, 0], 0.01, x_d=[0.5, 0, 0])
+    assert controller.last.status == Status.INDEFINITE and controller.last.energy == pytest.approx(40000)
     controller.step([0.5, 1, 0], 0.01, x_d=[0.5, 0, 0])
     assert controller.last.status == Status.OK
 
