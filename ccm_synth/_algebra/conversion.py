@@ -14,8 +14,8 @@ from ccm_runtime._symbolic.expression import Expr, fold, number, walk
 from .bisection import Box, enclosure
 from .ends import outer
 from .interval import working_precision
-from .kinks import is_seamless
 from .ring import Poly, Ring, fraction
+from .slopes import Slopes
 
 MAX_TOTAL_DEGREE = 100
 MAX_TERMS = 200_000
@@ -37,7 +37,7 @@ def ring_for(box: Box, expressions: Iterable[Expr], *, mirror_roots: bool = Fals
     fold(list(expressions), visit)
     if len(functions) > MAX_FUNCTIONS:
         raise InputError(f"{len(functions)} distinct functions and denominators are over the limit of {MAX_FUNCTIONS}")
-    return Ring(box, len(functions), partial(is_seamless, in_new_ring), mirror_roots=mirror_roots)
+    return Ring(box, len(functions), partial(Slopes, in_new_ring), mirror_roots=mirror_roots)
 
 
 def in_new_ring(box: Box, expressions: Sequence[Expr]) -> tuple[Ring, list[Poly]]:

@@ -7,11 +7,11 @@ The set is closed under differentiation, so every condition on the metric is a p
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
-from typing import Any
+from typing import Any, Protocol
 
 from flint import fmpq, fmpq_mpoly_ctx
 
@@ -19,7 +19,6 @@ from ccm_runtime._base.errors import InputError
 from ccm_runtime._symbolic.expression import PI, Expr, number, variable
 
 from .bisection import Box
-from .slopes import Slopes
 
 Poly = Any  # flint.fmpq_mpoly, which has no usable type hints
 ODD = ("sin", "asin", "atan", "sinh", "tanh", "sign", "inverse")
@@ -72,9 +71,19 @@ def function_of(kind: str, inner: Expr, exponent: Fraction) -> Expr:
     return PI if kind == "pi" else Expr("sign" if kind == "jump" else kind, (inner,))
 
 
+class Calculus(Protocol):
+    """What differentiates a ring. It makes rings of its own to look at kinks, so it is handed in."""
+
+    unchecked_inverses: dict[int, int]
+
+    def derivative(self, poly: Poly, name: str) -> Poly: ...
+
+    def jumps(self, poly: Poly, moving: Collection[str]) -> list[int]: ...
+
+
 class Ring:
     def __init__(
-        self, box: Box, functions: int, is_seamless: Callable[[Ring, Poly, int], bool], *, mirror_roots: bool = False
+        self, box: Box, functions: int, slopes: Callable[[Ring], Calculus], *, mirror_roots: bool = False
     ) -> None:
         """`functions` is the number of distinct non-polynomial terms to leave room for, with their derivatives.
 
@@ -87,7 +96,7 @@ class Ring:
         self.zero, self.one = self.context.constant(0), self.context.constant(1)
         self.generators = [Generator("tag", number(1)), Generator("tag", number(1))]
         self.index: dict[str, int] = {}
-        self.slopes, self._is_seamless = Slopes(self), is_seamless
+        self.slopes = slopes(self)
         for name, ends in box.items():
             center, scale = center_and_scale(*ends)
             scaled = Expr("div", (Expr("sub", (variable(name), number(center))), number(scale)))
@@ -173,20 +182,11 @@ class Ring:
 
     def derivative(self, poly: Poly, name: str) -> Poly:
         """∂poly/∂name. Where poly jumps, the result holds a `jump` generator, which is unbounded."""
-        result = self.slopes.partial(poly, self.index[name]) / rational(center_and_scale(*self.box[name])[1])
-        for index in self.jumps(poly, name):
-            argument, height = self.generators[index].argument, self.slopes.partial(poly, index)
-            # A jump that only passes through another sign has no height of its own here.
-            height = self.one if self.is_zero(height) else height
-            result += height * self.function("jump", argument) * self.derivative(argument, name)
-        return result
+        return self.slopes.derivative(poly, name)
 
-    def jumps(self, poly: Poly, name: str | None = None) -> list[int]:
-        """The signs at which `poly` may jump, as one variable or any moves."""
-        moving = self.box.keys() if name is None else {name}
-        signs = [k for k, each in enumerate(self.generators) if each.kind == "sign" and moving & each.variables]
-        involved = self.involved(poly) if signs else set()
-        return [index for index in signs if index in involved and not self._is_seamless(self, poly, index)]
+    def jumps(self, poly: Poly) -> list[int]:
+        """The signs at which `poly` may jump."""
+        return self.slopes.jumps(poly, self.box.keys())
 
     def normal_form(self, poly: Poly) -> Poly:
         """`poly` times its denominators, with cos², cosh² and squared roots written out. Zero only if poly ≡ 0."""

@@ -1,28 +1,40 @@
 """Derivatives in a ring, by the chain rule through its generators."""
 
-from __future__ import annotations
-
+from collections.abc import Collection
 from fractions import Fraction
-from typing import TYPE_CHECKING
-
-from flint import fmpq
 
 from ccm_runtime._symbolic.expression import Expr, number
 
-if TYPE_CHECKING:
-    from .ring import Poly, Ring
+from .kinks import Converter, is_seamless
+from .ring import Poly, Ring, center_and_scale, rational
 
 
 class Slopes:
-    def __init__(self, ring: Ring) -> None:
-        self._ring = ring
+    def __init__(self, converted: Converter, ring: Ring) -> None:
+        self._converted, self._ring = converted, ring
         self._known: dict[int, Poly] = {}
         self._inner: dict[tuple[int, int], Poly] = {}
         # Reciprocals that only a derivative brought in: the plant's own domain does not rule out their poles.
         # Each is listed with the generator whose slope it is part of.
         self.unchecked_inverses: dict[int, int] = {}
 
-    def partial(self, poly: Poly, index: int) -> Poly:
+    def derivative(self, poly: Poly, name: str) -> Poly:
+        ring = self._ring
+        result = self._partial(poly, ring.index[name]) / rational(center_and_scale(*ring.box[name])[1])
+        for index in self.jumps(poly, [name]):
+            argument, height = ring.generators[index].argument, self._partial(poly, index)
+            # A jump that only passes through another sign has no height of its own here.
+            height = ring.one if ring.is_zero(height) else height
+            result += height * ring.function("jump", argument) * self.derivative(argument, name)
+        return result
+
+    def jumps(self, poly: Poly, moving: Collection[str]) -> list[int]:
+        ring = self._ring
+        signs = [k for k, each in enumerate(ring.generators) if each.kind == "sign" and each.variables & set(moving)]
+        involved = ring.involved(poly) if signs else set()
+        return [index for index in signs if index in involved and not is_seamless(self._converted, ring, poly, index)]
+
+    def _partial(self, poly: Poly, index: int) -> Poly:
         """The derivative along one generator, with every later sign held."""
         ring, result = self._ring, poly.derivative(index)
         for later in ring.used(poly):
@@ -30,7 +42,7 @@ class Slopes:
             if later <= index or generator.kind in ("variable", "sign", "jump"):
                 continue
             if (later, index) not in self._inner:
-                self._inner[later, index] = self.partial(generator.argument, index)
+                self._inner[later, index] = self._partial(generator.argument, index)
             if (inner := self._inner[later, index]) != 0:
                 result += self._times_slope(poly.derivative(later) * inner, later)
         return result
@@ -44,7 +56,7 @@ class Slopes:
                 result /= 2
             quotient, remainder = divmod(factor, generator.argument)
             if remainder == 0:
-                return result + quotient * value * fmpq(*generator.exponent.as_integer_ratio())
+                return result + quotient * value * rational(generator.exponent)
         if index not in self._known:
             self._known[index] = self._slope(index)
         return result + factor * self._known[index]
