@@ -18,8 +18,9 @@ from .._base.ranges import middle, scattered
 from .._symbolic.calculus import ZERO, derivatives
 from .._symbolic.checked import constant_value
 from .._symbolic.expression import Expr, variable, variables, walk
-from .._symbolic.parser import canonical_name, parse
+from .._symbolic.parser import parse
 from .._symbolic.tape import Tape
+from .._symbolic.tokens import canonical_name
 from .equilibrium import equilibria_of
 from .feasibility import infeasibility, least_slack, reference_input
 from .reference_csv import read_samples

@@ -16,7 +16,7 @@ from .._base.errors import InputError, suggest
 from .._base.files import PathLike
 from .._base.numbers import Array
 from .._base.text import own_column, read_text
-from .._symbolic.parser import canonical_name
+from .._symbolic.tokens import canonical_name
 
 MAX_BYTES = 200 * 2**20
 _HEADER_WITHIN = 100

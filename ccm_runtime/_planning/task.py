@@ -19,7 +19,8 @@ from .._control.dynamics import dynamics_of
 from .._control.equilibrium import equilibria_of
 from .._control.reference import check_feasible, is_setpoint, make_reference, pin_values
 from .._symbolic.checked import constant_value
-from .._symbolic.parser import canonical_name, parse
+from .._symbolic.parser import parse
+from .._symbolic.tokens import canonical_name
 from .obstacles import Obstacles
 
 if TYPE_CHECKING:

@@ -9,7 +9,8 @@ from ccm_runtime._base.document import Source
 from ccm_runtime._base.errors import suggest
 from ccm_runtime._symbolic.checked import constant_value
 from ccm_runtime._symbolic.expression import Expr, variable, variables
-from ccm_runtime._symbolic.parser import canonical_name, is_name, parse_as_written
+from ccm_runtime._symbolic.parser import parse_as_written
+from ccm_runtime._symbolic.tokens import canonical_name, is_name
 
 from .precision import accurate, range_end
 

@@ -6,7 +6,8 @@ from typing import Any
 
 from ccm_runtime._base.document import Key, Source
 from ccm_runtime._base.errors import InputError
-from ccm_runtime._symbolic.parser import KNOWN_FUNCTIONS, MAX_LENGTH, MAX_NESTING, canonical_name, is_name
+from ccm_runtime._symbolic.parser import KNOWN_FUNCTIONS, MAX_LENGTH
+from ccm_runtime._symbolic.tokens import MAX_NESTING, canonical_name, is_name
 
 _RECIPROCALS = {"sec": "cos", "csc": "sin", "coth": "tanh", "sech": "cosh", "csch": "sinh"}
 _CONSTANTS = {"Pi": "π", "Exp1": "exp(1)", "Infinity": "inf", "NegativeInfinity": "-inf", "BooleanTrue": "True"}

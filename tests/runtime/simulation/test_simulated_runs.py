@@ -12,6 +12,7 @@ def test_every_stored_problem_converges_or_tracks(name):
     run = simulate(Controller(stored(name), "c"))
     assert run.outcome == "completed" and not run.warnings and run.geodesics_converged and not run.left_region
     assert run.final_error < (1e-2 if name in ("motor_arm", "payload_arm", "three_link_arm") else 1e-4)
+    assert run.final_error < 0.01 * run.peak_error
 
 
 @pytest.mark.parametrize("name", ["lopez_slotine", "unmatched", "pvtol", "motor_arm", "andrieu_prieur_path_integral"])

@@ -52,13 +52,6 @@ def test_the_stored_artifact_verifies_and_the_oracle_agrees(name):
     assert_claims_hold(load_problem(name), stored(name))
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_the_stored_artifact_converges(name):
-    result = ccm_runtime.simulate(ccm_runtime.Controller(stored(name)))
-    assert result.outcome == "completed"
-    assert result.final_error < 0.01 * result.peak_error
-
-
 @pytest.mark.parametrize("name", ["cubic_damper", "pvtol"])
 def test_the_disturbance_gain_is_within_5_percent_of_its_largest_sample(name):
     artifact = stored(name)
