@@ -16,7 +16,7 @@ enum { INSTANTIATED = 1, INITIALISING = 2, STEPPING = 4, TERMINATED = 8, BROKEN 
 /* An FMU state is a copy of this. */
 typedef struct {
     unit block;
-    int mode, warned_of_step;
+    int mode, warned_of_step, warned_of_reference;
 } snapshot;
 
 typedef struct {
@@ -49,7 +49,7 @@ fmi2Status fmi2Reset(fmi2Component c)
 {
     ONLY_IN(ANY_MODE);
     start_unit(BLOCK);
-    SELF->now.mode = INSTANTIATED, SELF->now.warned_of_step = 0;
+    SELF->now.mode = INSTANTIATED, SELF->now.warned_of_step = SELF->now.warned_of_reference = 0;
     return fmi2OK;
 }
 
@@ -106,6 +106,10 @@ fmi2Status fmi2DoStep(fmi2Component c, fmi2Real time, fmi2Real step, fmi2Boolean
     advance_unit(BLOCK, time, step);
     if (BLOCK->status & (CCM_REFUSED | CCM_NOT_FINITE))
         return say(SELF, fmi2Warning, __func__, "a state or the law is not finite, so the last input is held");
+    if (BLOCK->status & CCM_INFEASIBLE && !SELF->now.warned_of_reference) {
+        SELF->now.warned_of_reference = 1;
+        return say(SELF, fmi2Warning, __func__, "the set-point is not an equilibrium, or the reference not a motion");
+    }
     if (SELF->now.warned_of_step || step <= BLOCK->period * (1 + SLIGHT)) return fmi2OK;
     SELF->now.warned_of_step = 1;
     return say(SELF, fmi2Warning, __func__, "the step is longer than the period, so the controller runs less often");

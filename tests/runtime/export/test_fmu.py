@@ -147,6 +147,12 @@ def test_a_state_that_is_not_finite_holds_the_input(folder):
         assert unit.slave.getInteger([unit.references["status"]]) == [1]
 
 
+def test_a_set_point_that_is_no_equilibrium_is_reported_once(folder, capsys):
+    with running(folder, **{"setpoint.speed": 0.3}) as unit:
+        closed_loop(unit, unit.dt, 3)
+    assert capsys.readouterr().out.count("not an equilibrium") == 1
+
+
 def test_only_its_own_unedited_file_is_replaced(file, tmp_path, capsys):
     own = shutil.copy(file, tmp_path / "own.fmu")
     plant = handmade.build({"status": (-1, 1)}, ["status"], [[1]], 1, inputs={"θ": [1]}, description='<"&\x01*/')
