@@ -23,17 +23,18 @@ lint: $(READY)
 paper: $(READY)
 	$(BIN)/python examples/paper.py
 
-artifacts: $(READY)
-	set -e; for problem in $(PROBLEMS); do \
-	    $(BIN)/ccm-synth $$problem -o artifacts/$$(basename $$problem .yaml).h5; \
-	done
+artifacts: $(PROBLEMS:problems/%.yaml=artifacts/%.h5)
+
+artifacts/%.h5: | $(READY)
+	$(BIN)/ccm-synth problems/$*.yaml -o $@
 
 # One after the other, since a benchmark needs the machine to itself; a missed target does not stop the rest.
 bench:
 	$(MAKE) -j1 -k bench-control bench-cortex-m bench-synthesis
 
 bench-control: $(READY)
-	$(BIN)/python benchmarks/control_step.py --geodesics
+	$(BIN)/python benchmarks/geodesics.py
+	$(BIN)/python benchmarks/control_step.py --features
 	$(BIN)/python benchmarks/control_step.py
 
 bench-cortex-m: $(READY)

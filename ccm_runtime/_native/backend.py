@@ -38,9 +38,10 @@ class CBackend:
 
     name = "c"
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, kernel: Design | None = None) -> None:
+        """`kernel` is a design with more stages turned on, whose build is then used."""
         record = design.record
-        self._library = library(bridged_sources(design), "bridge.c")
+        self._library = library(bridged_sources(kernel or design), "bridge.c")
         # The samples must live as long as C holds pointers to them.
         self._design = design
         self._views = views = self._allocate()
@@ -52,7 +53,7 @@ class CBackend:
             self._write(f"controller.settings.{name}", value)
         self.state = views["controller.state"][: 2 + len(record.parameters)]
         self.memory = views["controller.memory"]
-        self.kept = Pipeline(design).named(self.memory)
+        self.kept = Pipeline(kernel or design).named(self.memory)
         self.u = views["u"][: len(record.inputs)]
         self._x, self._dt, self._step = views["x"], views["dt"], self._library.bridge_step
         self._lengths = {field.name: np.shape(getattr(blank(record), field.name)) for field in fields(Evaluation)}

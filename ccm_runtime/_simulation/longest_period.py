@@ -36,7 +36,7 @@ def longest_period(scenario: Scenario, policy: Policy | None) -> float | None:
     design = replace(design, settings=settings, initial_estimates=scenario.theta.clip(*record.region.parameters.T))
     backend: Backend = NumpyBackend(design)
     with suppress(BuildError):
-        backend = CBackend(design)
+        backend = CBackend(design, scenario.design)
     starts = [
         start for x in (scenario.x0, nearby_start(design)) if (start := _certified(design, backend, x)) is not None
     ]
