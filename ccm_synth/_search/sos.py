@@ -16,16 +16,12 @@ from .goal import Goal
 from .grid import GridSearch
 from .moments import box_multipliers, moment_matrices
 from .outside import SparseBlocks
-from .sampling import lattice
+from .pieces import MAX_DEGREE, Pieces, pieces_for
 from .solvers import Infeasible, Solvers
-from .stand_ins import chebyshev_nodes, chebyshev_series, monomials_up_to, stand_in
+from .stand_ins import monomials_up_to, stand_in
 
 MAX_MOMENTS = 12_000
-_MAX_DEGREE = 20
-_MAX_NODES = 200_000
 _ATTEMPTS = 5
-# The size of the dropped Chebyshev terms, for unknowns of their expected size.
-_TRUNCATION = 1e-2
 _CHEAP_MARGIN = 1.5e-3
 
 
@@ -34,6 +30,7 @@ class SumOfSquares:
 
     def __init__(self, grid: GridSearch, solvers: Solvers, progress: Progress) -> None:
         self._grid, self._program, self._solvers, self._progress = grid, grid.program, solvers, progress
+        self._pieces: dict[int, Pieces] = {}
 
     def candidates(self, goal: Goal) -> Iterator[Array]:
         """Values of the unknowns that pass a fine scan, from certificates of rising degree."""
@@ -67,7 +64,7 @@ class SumOfSquares:
                     margin += self._program.first_margin - scan.least_strict_margin
                     continue
             strict = [degree for k, degree in degrees.items() if self._program.inequalities[k].name.strict]
-            top = max(strict, default=_MAX_DEGREE)
+            top = max(strict, default=MAX_DEGREE)
             degrees = {
                 k: degree + 2 * (self._program.inequalities[k].name.strict or degree < top - 2)
                 for k, degree in degrees.items()
@@ -83,26 +80,19 @@ class SumOfSquares:
         total = 0
         for k, degree in degrees.items():
             sampled, leads = self._program.inequalities[k], self._program.mirrors[k].leads
-            count = math.comb(sampled.axes + degree, degree) * sampled.entries * len(sampled.branches)
+            count = (
+                math.comb(sampled.axes + degree, degree)
+                * sampled.entries
+                * len(sampled.branches)
+                * len(self._pieces[k].centers)
+            )
             total += count // 2 ** sum(lead >= 0 for lead in leads)
         return total
 
     def _first_degree(self, k: int, goal: Goal) -> int:
-        sampled = self._program.inequalities[k]
-        # With several axes, quadratic matrices that are definite on a box often have no certificate of degree 2.
-        least = max(2 * math.ceil(self._program.family.form.degree / 2), 4 if sampled.axes > 1 else 2)
-        top = min(_MAX_DEGREE, int((_MAX_NODES / 50) ** (1 / max(sampled.axes, 1))) - 1)
-        if not sampled.axes or top <= least:
-            return least if sampled.axes else 0
-        series = chebyshev_series(
-            sampled.monomials(chebyshev_nodes(sampled.axes, top, sampled.branches[-1])), sampled.axes, top
-        )
-        orders = lattice(np.arange(top + 1.0), sampled.axes).sum(axis=1)
-        for degree in range(least, top, 2):
-            next_terms = series[(orders > degree) & (orders <= degree + 2)]
-            if np.abs(self._program.linear_map(k, goal, next_terms)).sum(axis=0).max() < _TRUNCATION:
-                return degree
-        return top + top % 2
+        if k not in self._pieces:
+            self._pieces[k] = pieces_for(self._program, k, goal)
+        return self._pieces[k].degree
 
     def _solve(self, goal: Goal, degrees: dict[int, int]) -> Array:
         from scipy import sparse
@@ -112,12 +102,14 @@ class SumOfSquares:
         localizers: list[list[sparse.csr_array]] = [[sparse.csr_array(np.ones((1, 1)))] for _ in maps]
         for k, degree in degrees.items():
             sampled, mirrors = program.inequalities[k], program.mirrors[k]
-            axes = sampled.axes
-            # The symmetries that flip no end map a branch to itself, and split its Gram matrices.
-            own = np.array(mirrors.leads, dtype=int) < axes
+            axes, pieces = sampled.axes, self._pieces[k]
+            # The symmetries that flip no end and no cut axis map a piece to itself, and split its Gram matrices.
+            own = ~mirrors.coordinates[:, axes:].any(axis=1) & ~mirrors.coordinates[:, :axes][:, pieces.counts > 1].any(
+                axis=1
+            )
             exponents = monomials_up_to(axes, degree)
-            for point in mirrors.representatives(sampled.on_branches(np.zeros((1, axes)))):
-                nodes = chebyshev_nodes(axes, degree + 2, point[axes:])
+            for point in mirrors.representatives(sampled.on_branches(pieces.centers)):
+                nodes = pieces.nodes(point, degree + 2)
                 guards = stand_in(sampled.guards(nodes).T, axes, degree + 2, exponents)
                 moments, matrices = moment_matrices(
                     exponents,
