@@ -6,7 +6,7 @@ import numpy as np
 
 from ccm_runtime._base.numbers import Array
 
-from .._algebra.terms import Indices
+from .._algebra.terms import Indices, triangle_positions
 from .._proof import names
 from .._proof.claims import bounded
 from .family import Family
@@ -14,6 +14,8 @@ from .goal import FIRST_COEFFICIENT, ONE, SHORTFALL, TYPICAL_RHO, Goal
 from .sampling import Sampled, sparse_product
 from .scaling import Scaling
 from .symmetry import find_symmetries
+
+_ILL_CONDITIONED = 1e4
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,19 @@ class Program:
         places = entry[kept] * len(columns) + np.searchsorted(columns, terms.unknown[kept])
         table = sparse_product(monomials, terms.monomial[kept], places, weights[kept], entries * len(columns))
         return table.reshape(len(monomials), entries, len(columns))
+
+    def whitening(self, k: int, values: Array) -> Array | None:
+        """A congruence of `linear_map`'s triangles that makes the unit the identity at the centre, if far off."""
+        sampled, flips = self.inequalities[k], self.mirrors[k].rows
+        positions, upper = triangle_positions(sampled.size), np.triu_indices(sampled.size)
+        center = sampled.monomials(sampled.on_branches(np.zeros((1, sampled.axes)))).mean(axis=0)
+        unit = ((sampled.coefficients(values) @ center)[sampled.entries :] * self._row_scales(k))[positions]
+        # Rows that a symmetry tells apart must not be mixed.
+        eigenvalues, vectors = np.linalg.eigh(unit * (flips[:, :, None] == flips[:, None]).all(axis=0))
+        if not 0 < eigenvalues[0] < eigenvalues[-1] / _ILL_CONDITIONED:
+            return None
+        turn = vectors / np.sqrt(eigenvalues) @ vectors.T
+        return np.asarray((turn @ (np.arange(sampled.entries)[:, None, None] == positions) @ turn)[:, *upper].T)
 
     def cap_rows(self, goal: Goal) -> Array:
         """Rows r with r · scaled unknowns ≥ 0."""

@@ -74,6 +74,13 @@ class Sampled:
             [np.tile(along_axes, (len(self.branches), 1)), np.repeat(self.branches, len(along_axes), axis=0)]
         )
 
+    def coefficients(self, values: Array) -> Array:
+        """Of each monomial in each entry of the matrix and the unit, for these values of the unknowns."""
+        terms, count = self.terms, len(self.terms.exponents)
+        weights = terms.coefficient * values[terms.unknown]
+        sums = np.bincount(terms.entry * count + terms.monomial, weights, 2 * self.entries * count)
+        return sums.reshape(-1, count).astype(float)
+
     def margins(self, points: Array, coefficients: Array, share: float = 1.0) -> Array:
         """The largest m with matrix ⪰ m·unit at each point; inf off its branch, and above about the lowest `share`."""
         margins, kept = np.full(len(points), np.inf), self.on_own_branch(points)
@@ -86,10 +93,7 @@ class Sampled:
         self, values: Array, most: int, hints: Array | None = None, mirrored: Sequence[int] = ()
     ) -> tuple[Array, Array]:
         """Local minima of the margin, lowest first, and the margins there. `mirrored` coordinates need one sign."""
-        terms, count = self.terms, len(self.terms.exponents)
-        weights = terms.coefficient * values[terms.unknown]
-        sums = np.bincount(terms.entry * count + terms.monomial, weights, 2 * self.entries * count)
-        coefficients = sums.reshape(-1, count).astype(float)
+        coefficients = self.coefficients(values)
         side = max(2, min(self._finest, int((_SCAN_POINTS / len(self.branches)) ** (1 / max(self.axes, 1))))) | 1
         points = self.on_branches(lattice(np.linspace(-1, 1, side), self.axes))
         margins, needed = np.full(len(points), np.inf), (points[:, list(mirrored)] > -1e-9).all(axis=1)

@@ -100,6 +100,7 @@ class SumOfSquares:
         program = self._program
         maps = [row[None] for row in program.cap_rows(goal)]
         localizers: list[list[sparse.csr_array]] = [[sparse.csr_array(np.ones((1, 1)))] for _ in maps]
+        turns = {k: program.whitening(k, self._grid.last_values) for k in degrees}
         for k, degree in degrees.items():
             sampled, mirrors = program.inequalities[k], program.mirrors[k]
             axes, pieces = sampled.axes, self._pieces[k]
@@ -121,6 +122,7 @@ class SumOfSquares:
                 coefficients = program.linear_map(
                     k, goal, stand_in(sampled.monomials(nodes), axes, degree + 2, exponents)
                 )
+                coefficients = coefficients if (turn := turns[k]) is None else turn @ coefficients
                 maps.append(coefficients.reshape(-1, coefficients.shape[2])[moments])
                 localizers.append(matrices)
         stacked = np.vstack(maps)
@@ -136,5 +138,10 @@ class SumOfSquares:
             for start, matrices in zip(starts, localizers, strict=False)
             for matrix in matrices
         ]
-        equal = sparse.csr_array(stacked[:, 1:].T), program.cost(goal)[1:]
-        return program.unscaled(goal, np.append(1, self._solvers.multipliers(stacked[:, 0], blocks, equal)))
+        basis = np.eye(stacked.shape[1] - 1)
+        if any(each is not None for each in turns.values()):
+            # The unknowns then nearly cancel each other, and are traded for combinations that do not.
+            _, lengths, directions = np.linalg.svd(stacked[:, 1:], full_matrices=False)
+            basis = directions.T / np.maximum(lengths, 1e-12 * lengths[0])
+        equal = sparse.csr_array((stacked[:, 1:] @ basis).T), program.cost(goal)[1:] @ basis
+        return program.unscaled(goal, np.append(1, basis @ self._solvers.multipliers(stacked[:, 0], blocks, equal)))

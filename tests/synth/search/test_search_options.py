@@ -37,6 +37,22 @@ def test_sos_reaches_the_published_figure_for_pvtol():
     assert 131.4 <= synthesize(load_problem("pvtol"), method="sos").condition_number <= 132.8
 
 
+@pytest.mark.parametrize(
+    "problem",
+    [
+        plant({"x": [-9, 9], "y": None}, ["u"], ["y + sin(x) + x/5*cos(x)", "u"], degree=0),
+        # Two nearly equal modes that share an input: W is all but singular along x − y.
+        plant(
+            {"x": [-1, 1], "y": None, "z": None}, ["u"], ["x + z + (sin(x) + x^4)/3000", "1.01*y + z", "u"], degree=0
+        ),
+    ],
+    ids=["several turns", "ill-conditioned"],
+)
+def test_sos_keeps_up_with_the_grid(problem):
+    found = [synthesize(problem, method=method).condition_number for method in ("sos", "grid")]
+    assert found[0] == pytest.approx(found[1], rel=0.01)
+
+
 def test_auto_moves_on_when_a_solver_fails(monkeypatch):
     monkeypatch.setitem(outside.SETTINGS, "clarabel", [{"no_such_setting": 1}])
     monkeypatch.setattr(outside, "FASTEST_FIRST", ("clarabel", "sdpa"))
