@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
-from scipy.optimize import approx_fprime, brentq
+from scipy.optimize import approx_fprime
 from symbolic_plant import PROBLEMS
 from synthesis import header, row, synthesize
 
@@ -82,11 +82,11 @@ def is_inside(artifact: Artifact, x: Array, u: Array) -> bool:
     return bool(((low <= points) & (points <= high)).all())
 
 
-def on_edge(artifact: Artifact, direction: Array, safe: float) -> Array:
-    def excess(size: float) -> float:
-        return artifact.geodesic(0 * direction, size * direction).energy - 0.999 * safe
-
-    return np.asarray(direction * brentq(excess, 0.5, 1.5, rtol=1e-5))
+def on_edge(artifact: Artifact, start: Array, safe: float) -> Array:
+    """Scaled until its energy is within 1% below the safe energy."""
+    while not 0.99 < (share := artifact.geodesic(0 * start, start, degree=9).energy / safe) < 0.9995:
+        start = start * np.sqrt(0.997 / share)
+    return start
 
 
 def funnels() -> bool:
