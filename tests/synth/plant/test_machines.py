@@ -57,6 +57,8 @@ KINDS = {
 }
 
 
+# The oracle evaluates the cases of a Piecewise that are not taken too.
+@pytest.mark.filterwarnings("ignore:invalid value:RuntimeWarning")
 @pytest.mark.parametrize("method", ["grid", "sos"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_search_serves_each_kind(kind, method, tmp_path):
