@@ -75,11 +75,12 @@ def _line(axes: Any, result: Run, values: Array, **style: Any) -> Any:
     return axes.plot(result.t[rows], values[rows].clip(-1e100, 1e100), **{"linewidth": 1.3} | style)[0]
 
 
-def _legend(axes: Any, entries: dict[str, Any]) -> None:
+def _legend(axes: Any, entries: dict[str, Any], *, above: bool = False) -> None:
     if entries:
         # A label that starts with an underscore would be hidden.
         labels = [" " + label[:40] for label in entries]
-        axes.legend(entries.values(), labels, loc="upper right", ncols=min(4, len(entries)), fontsize="small")
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "frameon": False} if above else {"loc": "upper right"}
+        axes.legend(entries.values(), labels, **place, ncols=min(4, len(entries)), fontsize="small")
 
 
 def _limit_view(axes: Any, result: Run, values: Array) -> None:
@@ -124,7 +125,7 @@ def _states(axes: Any, result: Run, group: list[int], *, first: bool) -> None:
             entries["certified range"] = edge
     axes.set_ylabel(", ".join(record.states[i] for i in group)[:30])
     _limit_view(axes, result, result.x[:, group])
-    _legend(axes, entries)
+    _legend(axes, entries, above=first)
 
 
 def _signals(axes: Any, result: Run, label: str, names: list[str], values: Array) -> dict[str, Any]:

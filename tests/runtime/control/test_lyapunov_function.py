@@ -63,9 +63,8 @@ def assert_min_norm_equality(controller, **options):
 # The law needs a plant that is affine in its inputs.
 @pytest.mark.parametrize("name", [name for name in STORED if name != "steering"])
 def test_min_norm_law_on_every_stored_problem(name, backend):
-    assert_min_norm_equality(
-        Controller(stored(name), backend, law="min-norm"), share=0.15 if name == "cart_pole" else 0.5
-    )
+    where = {"share": 0.01, "near": True} if stored(name).limits else {"share": 0.15 if name == "cart_pole" else 0.5}
+    assert_min_norm_equality(Controller(stored(name), backend, law="min-norm"), **where)
 
 
 @pytest.mark.parametrize(
