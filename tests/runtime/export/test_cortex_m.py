@@ -57,3 +57,12 @@ def test_a_double_on_the_m4f_would_be_seen(tmp_path):
     Controller(stored("cubic_damper"), "numpy").export_c(tmp_path, "m")
     cortex_m.shell(f"arm-none-eabi-gcc {core.flags} -c m_controller.c", tmp_path)
     assert doubles(cortex_m.firmware(tmp_path, core)[2])
+
+
+@pytest.mark.parametrize("core", cortex_m.CORES)
+def test_the_board_counts_instructions_and_stack(core, tmp_path):
+    known = ".rept 1000; nop; .endr; sub sp, #400; str r0, [sp]; add sp, #400; bx lr"
+    (tmp_path / "known.c").write_text(f'__attribute__((naked)) void known(void) {{ __asm__("{known}"); }}')
+    (tmp_path / "main.c").write_text('#include <stdio.h>\nvoid known(void); int main(void) { known(); puts("t\\n0"); }')
+    flight = cortex_m.fly(tmp_path, cortex_m.CORES[core], "main.c known.c", "known")
+    assert 1004 <= flight.instructions[0] <= 1015 and flight.stack == 400
