@@ -1,5 +1,7 @@
 """The plant and the three laws of rivals.py. Each law takes the state to zero."""
 
+import contextlib
+import tempfile
 from collections.abc import Callable
 
 import casadi
@@ -97,24 +99,31 @@ class SaturatedLqr(Law):
 
 
 class PredictiveControl(Law):
-    """Multiple shooting with the Riccati solution as its final cost, solved by FATROP from the last solution."""
+    """Multiple shooting with the Riccati solution as its final cost, compiled, and solved by FATROP from the last solution."""
 
     dt = PERIOD
 
     def __init__(self, plant: Plant) -> None:
         n, m, ranged = plant.n, plant.m, np.flatnonzero(np.isfinite(plant.region[:, 1]))
-        z, first, later = casadi.SX.sym("z", (n + m) * HORIZON + n), plant.held(PERIOD, 1), plant.held(STRIDE, 1)
-        cost, gaps = casadi.bilin(plant.riccati, z[-n:]), []
-        for k in range(HORIZON):
-            x, u, after = casadi.vertsplit(z[k * (n + m) : (k + 1) * (n + m) + n], [0, n, n + m, 2 * n + m])
-            reached, spent = (later if k else first)(x, u)
-            excess = casadi.fmax(casadi.fabs(after[ranged] / plant.region[ranged, 1]) - SHARE, 0)
-            cost += spent + PENALTY * STRIDE * casadi.sumsqr(excess)
-            gaps.append(after - reached)
+        z, first, later = casadi.MX.sym("z", (n + m) * HORIZON + n), plant.held(PERIOD, 1), plant.held(STRIDE, 1)
+        x, u = (casadi.reshape(z[:-n], n + m, HORIZON)[rows, :] for rows in (slice(n), slice(n, None)))
+        after = casadi.horzcat(x[:, 1:], z[-n:])
+        stages = zip(first(x[:, 0], u[:, 0]), later.map(HORIZON - 1)(x[:, 1:], u[:, 1:]), strict=True)
+        reached, spent = (casadi.horzcat(*parts) for parts in stages)
+        excess = casadi.fmax(casadi.fabs(casadi.diag(1 / plant.region[ranged, 1]) @ after[ranged, :]) - SHARE, 0)
+        cost = casadi.sum2(spent) + PENALTY * STRIDE * casadi.sumsqr(excess) + casadi.bilin(plant.riccati, z[-n:])
         settings = {"print_level": 0, "tol": 1e-3, "mu_init": 1e-3, "max_iter": 50}
         options = {"print_time": False, "structure_detection": "auto", "equality": [True] * (n * HORIZON)}
-        problem = {"x": z, "f": cost, "g": casadi.vertcat(*gaps)}
-        solver = casadi.nlpsol("mpc", "fatrop", problem, options | {"fatrop": settings, "calc_lam_p": False})
+        problem = {"x": z, "f": cost, "g": casadi.vec(after - reached)}
+        options |= {"fatrop": settings, "calc_lam_p": False}
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            compiled = {
+                "jit": True,
+                "jit_cleanup": False,
+                "compiler": "shell",
+                "jit_options": {"flags": "-O1", "cleanup": False},
+            }
+            solver = casadi.nlpsol("mpc", "fatrop", problem, options | compiled)
         arguments, results, self._solve = _buffered(solver)
         self._guess, self._low, self._high = (arguments[solver.index_in(name)] for name in ("x0", "lbx", "ubx"))
         free = np.tile([-np.inf, np.inf], (n, 1))
