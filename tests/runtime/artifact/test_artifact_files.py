@@ -70,6 +70,24 @@ def test_version_1_opens_whole():
     )
 
 
+def test_version_2_opens_whole():
+    artifact = load(VERSION_1.with_name("version_2.h5"))
+    assert artifact.parameters == ["mass_arm", "mass_arm2"] and artifact.limits == {"torque": (-12, 12)}
+    own = {"mass": 1.1, "arm": 0.5}
+    acceleration = (3 + 0.1 - 1.1 * 9.81 * 0.5 * np.sin(1)) / (1.1 * 0.5**2)
+    assert artifact.dynamics([1, 2], [3], own, [0.1]) == pytest.approx([2, acceleration])
+    assert artifact.geodesic([3, 0], [3 - 2 * np.pi, 0], own).energy == pytest.approx(0, abs=1e-12)
+    controller = Controller(artifact)
+    stored_settings = {"law": "designed", "gain": [0.01, 20], "composite": 3, "identify": True, "damping": 3}
+    assert controller.settings.items() >= (stored_settings | {"governor": True, "noise_bound": [1e-4, 1e-4]}).items()
+    assert np.isfinite(artifact._record.certificate.parameter_gains).all() and artifact.tube().input_half_widths > 0
+    run = simulate(controller)
+    assert (run.dt, run.time, run.guarantee) == (0.005, 15, "held") and run.x[-1] == pytest.approx([1, 0], abs=1e-6)
+    assert run.final_estimates == pytest.approx([1.05 * 0.5, 1.05 * 0.5**2], rel=1e-3)
+    error, effort = run.x - run.setpoint, run.u - run.feed_forward
+    assert run.cost == pytest.approx(0.005 * np.sum(error**2 @ [4, 1] + 0.5 * effort[:, 0] ** 2), rel=0.02)
+
+
 def test_the_documented_layout_gives_w_without_this_package():
     with h5py.File(VERSION_1) as file:
         group = file["dual_metric"]
