@@ -89,19 +89,30 @@ def on_edge(artifact: Artifact, start: Array, safe: float) -> Array:
     return start
 
 
+def flight(controller: Controller, x: Array, duration: float, dt: float = 0.01) -> tuple[Array, Array, bool]:
+    """States, inputs and whether any was clipped, by the midpoint rule. `simulate` would spend longer setting up."""
+    controller.reset()
+    rows, saturated, plant = [], False, controller.artifact.dynamics
+    for _ in range(round(duration / dt)):
+        rows.append((x, u := controller.step(x, dt)))
+        saturated |= bool(controller.last.status & Status.SATURATED)
+        x = x + dt * plant(x + dt / 2 * plant(x, u), u)
+    states, inputs = zip(*rows, strict=True)
+    return np.array(states), np.array(inputs), saturated
+
+
 def funnels() -> bool:
     header("artifact", "starts on the funnel's edge", "left the region", "clipped")
     failures = 0
     for name in ("cart_pole_limits", "pvtol_robust"):
         artifact, random, left, clipped = stored(name), np.random.default_rng(0), 0, 0
         rest = np.zeros(len(artifact.states))
-        safe, controller = artifact.safe_energy(rest), Controller(artifact, governor=False)
+        safe, controller = artifact.safe_energy(rest), Controller(artifact, governor=False, reference=rest)
         shape = np.linalg.cholesky(safe * artifact.dual_metric(rest))
         for direction in random.normal(size=(EDGE_STARTS, len(rest))):
             start = on_edge(artifact, shape @ direction / np.linalg.norm(direction), safe)
-            run = simulate(controller, x0=start, reference=rest, duration=1 / artifact.rate, dt=0.005)
-            left += not is_inside(artifact, run.x, run.u)
-            clipped += bool((run.status & Status.SATURATED).any())
+            x, u, saturated = flight(controller, start, 1 / artifact.rate)
+            left, clipped = left + (not is_inside(artifact, x, u)), clipped + saturated
         failures += left + clipped
         row(name, EDGE_STARTS, left, clipped)
     return not failures
