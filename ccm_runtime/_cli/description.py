@@ -12,7 +12,7 @@ from .._base.numbers import Array
 from .._base.text import named_values, table
 from .._control.design import default_duration, laws_of
 from .._control.feasibility import reference_input
-from .._control.funnel import safe_energy
+from .._control.funnel import rooms, safe_energy
 from .._control.reference import make_reference
 from .._control.tube import Tube, default_tube
 from .._geodesic.metric import metric_of
@@ -88,6 +88,7 @@ def funnel_facts(record: Record, x_d: Array, u_d: Array, theta: Array) -> dict[s
     )
     return {
         "safe_energy": safe,
+        "set_by": [*record.states, *record.inputs][rooms(record, x_d, u_d).argmin()] if safe < np.inf else None,
         "alone": dict(zip(record.states, alone.tolist(), strict=True)),
         "half_widths": dict(zip(record.states, reach.tolist(), strict=True)),
         "covers": covered + (f"; it assumes {assumed}" if assumed else ""),
@@ -105,7 +106,7 @@ def funnel_rows(funnel: dict[str, Any] | None) -> list[tuple[str, str]]:
     return [
         ("safe energy", f"{funnel['safe_energy']:.4g} about the reference, which keeps to {funnel['covers']}"),
         ("may start at", f"any one of {alone}"),
-        ("then stays within", reach),
+        ("then stays within", f"{reach}; {funnel['set_by']} has the least room"),
     ]
 
 

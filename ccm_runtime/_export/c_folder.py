@@ -1,5 +1,6 @@
 """The controller as a folder of C99, with an example program and files for make and CMake."""
 
+import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,6 +17,8 @@ from .naming import STAMP, checked_prefix, digest, prefixed
 from .precision import compare, for_single, is_single
 
 _PRINTED_ROWS = 1000
+_CMAKE = "CMakeLists.txt"
+_log = logging.getLogger("ccm_runtime")
 
 
 class Export(NamedTuple):
@@ -39,12 +42,17 @@ def export(
     texts = exported_sources(design, single) | {
         "main.c": packaged("main.c", {"ccm_example.h": _example(scenario, single)}),
         "Makefile": packaged("Makefile.in"),
-        "CMakeLists.txt": packaged("CMakeLists.txt.in"),
+        _CMAKE: packaged("CMakeLists.txt.in"),
     }
     target = Path(folder)
     files = {target / prefixed(name, prefix): _stamped(name, prefixed(text, prefix)) for name, text in texts.items()}
     try:
-        if foreign := [path.name for path in files if (path.exists() or path.is_symlink()) and not _is_unedited(path)]:
+        foreign = [path.name for path in files if (path.exists() or path.is_symlink()) and not _is_unedited(path)]
+        if foreign == [_CMAKE]:
+            # A firmware's folder often has its own, and the other files do not need ours.
+            _log.warning("%s is your own, so it was left as it is", target / _CMAKE)
+            del files[target / _CMAKE]
+        elif foreign:
             raise InputError(
                 f"{target}: nothing was written, since it would replace {', '.join(foreign)}, "
                 "which you wrote or edited; move that away, or export to another folder"

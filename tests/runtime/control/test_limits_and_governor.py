@@ -123,4 +123,5 @@ def test_the_report_shows_where_the_machine_may_start(capsys):
     funnel = ccm_run(capsys, stored_path(CART), "--json")[1]["funnel"]
     for axis, size in zip(np.eye(4), funnel["alone"].values(), strict=True):
         assert artifact.geodesic(0 * axis, size * axis).energy == pytest.approx(funnel["safe_energy"], rel=0.02)
+    assert funnel["half_widths"][funnel["set_by"]] == pytest.approx(artifact.region[funnel["set_by"]][1])
     assert "may start at" in ccm_run(capsys, stored_path(CART))[1]

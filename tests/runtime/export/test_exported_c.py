@@ -152,6 +152,13 @@ def test_fast_math_is_refused(tmp_path):
         shell("make -s CFLAGS=-ffast-math", tmp_path)
 
 
+def test_a_folder_with_its_own_cmake_file_takes_the_export_and_keeps_that_file(tmp_path, caplog):
+    (tmp_path / "CMakeLists.txt").write_text("project(mine)")
+    names = Controller(stored("cubic_damper"), "numpy").export_c(tmp_path, "a")
+    assert names == ["a_controller.h", "a_controller.c", "main.c", "Makefile"] and "is your own" in caplog.text
+    assert (tmp_path / "CMakeLists.txt").read_text() == "project(mine)"
+
+
 def test_exporting_again_spares_edited_and_unrelated_files(tmp_path):
     controller = Controller(stored("cubic_damper"), "numpy")
     (tmp_path / "notes.txt").write_text("mine")
