@@ -41,7 +41,7 @@ class Controller:
             raise InputError("the first argument must be an artifact, from ccm_runtime.load(file)")
         if policy is not None and not callable(policy):
             raise InputError("policy must be a function of (x, estimates, t)")
-        self._start(artifact, make_design(artifact._record, settings), backend, policy)
+        self._start(artifact, make_design(artifact._record, settings | {"policy": policy}), backend, policy)
 
     def _start(self, artifact: Artifact, design: Design, backend: str, policy: Policy | None) -> None:
         self._artifact, self._design, self._policy, self._size = artifact, design, policy, len(artifact.states)

@@ -66,7 +66,7 @@ def facts(record: Record) -> dict[str, Any]:
     return result | {"funnel": funnel_facts(record, rows[tightest, 0], u_d[tightest], theta)}
 
 
-def funnel_facts(record: Record, x_d: Array, u_d: Array, theta: Array) -> dict[str, Any]:
+def funnel_facts(record: Record, x_d: Array, u_d: Array, theta: Array, law: str | None = None) -> dict[str, Any]:
     """`alone` is how far each state may start from x_d, either way, while the others are on it."""
     safe, units = float(safe_energy(record, x_d, u_d)), metric_of(record).units
     alone = reach = np.sqrt(safe) * units
@@ -78,21 +78,30 @@ def funnel_facts(record: Record, x_d: Array, u_d: Array, theta: Array) -> dict[s
                 with np.errstate(all="ignore"):
                     energy = max(newton.solve(x_d, x_d + side * alone[i] * axis, theta).energy for side in (-1, 1))
                 alone[i] *= np.sqrt(safe / energy)
-    covered = "the region" if record.certificate.input_gains is None else "the region and the inputs' limits and ranges"
-    unknowns = [kind for kind in ("parameters", "disturbances") if getattr(record, kind)]
-    if record.disturbances and default_tube(record, 0).radius ** 2 <= safe:
-        unknowns.remove("disturbances")
-        covered += ", under any disturbance in range"
-    assumed = " and ".join(
-        {"parameters": "known parameters", "disturbances": "no disturbance"}[kind] for kind in unknowns
-    )
     return {
         "safe_energy": safe,
         "set_by": [*record.states, *record.inputs][rooms(record, x_d, u_d).argmin()] if safe < np.inf else None,
         "alone": dict(zip(record.states, alone.tolist(), strict=True)),
         "half_widths": dict(zip(record.states, reach.tolist(), strict=True)),
-        "covers": covered + (f"; it assumes {assumed}" if assumed else ""),
+        "covers": _covers(record, safe, law),
     }
+
+
+def _covers(record: Record, safe: float, law: str | None) -> str:
+    """What a start within the safe energy is proved to keep to, and what that rests on."""
+    gains = record.certificate.input_gains
+    watched = np.isfinite(record.region.inputs[:, 0]) & (gains is None or np.isinf(gains))
+    covered = "the region" if gains is None else "the region and the inputs' limits and ranges"
+    assumed = ["known parameters"] if record.parameters else []
+    if watched.any():
+        covered = "the states' ranges" if record.limits is None else "the states' ranges and the limits"
+        names = ", ".join(np.array(record.inputs)[watched])
+        assumed.append(f"that no input leaves its range ({names})")
+    if record.disturbances and default_tube(record, 0, law).radius ** 2 <= safe:
+        covered += ", under any disturbance in range"
+    elif record.disturbances:
+        assumed.append("no disturbance")
+    return covered + (f"; it assumes {' and '.join(assumed)}" if assumed else "")
 
 
 def funnel_rows(funnel: dict[str, Any] | None) -> list[tuple[str, str]]:

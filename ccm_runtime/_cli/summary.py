@@ -84,10 +84,9 @@ def summary(result: Run, seconds: float, written: dict[str, str], *, strict: boo
 def _cost(result: Run) -> str:
     if result.cost is None:
         return ""
-    bound = (
-        "the bound does not cover this run" if result.cost_bound is None else f"the bound is {result.cost_bound:.6g}"
-    )
-    return f"{result.cost:.6g}; {bound}"
+    if result.cost_bound is None or result.lost_at is not None:
+        return f"{result.cost:.6g}; the bound does not cover this run"
+    return f"{result.cost:.6g}; the bound is {result.cost_bound:.6g}"
 
 
 def _groups(groups: list[list[str]]) -> str:
@@ -102,7 +101,8 @@ def _funnel_rows(result: Run) -> list[tuple[str, str]]:
     stayed = (
         "never left" if not len(out) else "started outside" if out[0] == 0 else f"left at t = {result.t[out[0]]:.6g}"
     )
-    rows = funnel_rows(funnel_facts(result.record, result.x_d[-1], result.feed_forward[-1], result.final_estimates))
+    end = (result.x_d[-1], result.feed_forward[-1], result.final_estimates)
+    rows = funnel_rows(funnel_facts(result.record, *end, result.scenario.design.settings.law))
     if result.status[-1] & Status.UNREACHABLE:
         rows.append(("governor", f"stopped at {named_values(result.record.states, result.x_d[-1].round(12))}"))
     return [("funnel", stayed), *rows]

@@ -89,6 +89,9 @@ def make_design(record: Record, keys: Mapping[str, Any], unchecked_reference: An
     settings = replace(settings, law=settings.law or laws[0], governor=governor)
     if settings.law not in laws:
         raise InputError(_MISSING[str(settings.law)])
+    if keys.get("policy") is not None and settings.law == "designed":
+        # A policy only contracts, so it has the other laws' tube and not the designed gain's.
+        settings = replace(settings, law=next(law for law in laws if law != "designed"))
     chosen = resolution(record, *(keys.get(key) for key in _GEODESIC_KEYS))
     if settings.law == "smooth" and keys.get("nodes") is None:
         chosen = replace(chosen, nodes=max(chosen.nodes, _LEAST_SMOOTH_NODES))

@@ -36,7 +36,12 @@ def run(scenario: Scenario, backend: Backend, policy: Policy | None, environment
             )
         check_feasible(record, scenario.design.reference, result.t[-1:], estimates, advice)
     result, noisy = replace(result, tube=_tube(result, environment)), bool(environment.noise.any())
-    lost_at, verdict = judge(result, noisy=noisy)
+
+    def quiet() -> Run:
+        backend.reset()
+        return fly(scenario, backend, policy, Environment(result.record, None, None, 0))
+
+    lost_at, verdict = judge(result, environment.noise, quiet)
     warnings = _flag_warnings(result) + _other_warnings(result) + ([] if noisy else chatter_warnings(result))
     for warning in warnings:
         _log.warning("%s", warning)
@@ -84,6 +89,8 @@ def _tube(result: Run, environment: Environment) -> Tube | None:
         void = "it does not cover sensor noise"
     if np.abs(dynamics_of(result.record).difference(result.x_d, result.setpoint)).max() > 1e-9:
         void = "it does not cover the governor's moves"
+    if flags & Status.REFERENCE_STEP:
+        void = "it does not cover a step in the reference"
     if flags & Status.NOT_CONTRACTING:
         void = "the policy or law did not contract"
     if flags & Status.SATURATED:

@@ -12,7 +12,7 @@ from .._base.text import own_column
 from .._control.design import tube_of
 from .._control.dynamics import dynamics_of
 from .._control.tube import Tube
-from .._geodesic.status import OUTSIDE, UNCONVERGED
+from .._geodesic.status import OUTSIDE, UNCONVERGED, Status
 from .scenario import Scenario
 
 # The tube is a bound in continuous time, and a sampled run on its edge crosses it by a little.
@@ -90,7 +90,8 @@ class Run:
         """The first energy, in a run to which the proved bound applies."""
         designed = self.record.cost is not None and self.scenario.design.settings.law == "designed"
         ungoverned = np.abs(dynamics_of(self.record).difference(self.x_d, self.setpoint)).max() < 1e-9
-        return float(self.energy[0]) if designed and self.ideal and ungoverned else None
+        steady = ungoverned and not (self.status & Status.REFERENCE_STEP).any()
+        return float(self.energy[0]) if designed and self.ideal and steady else None
 
     @property
     def error(self) -> Array:

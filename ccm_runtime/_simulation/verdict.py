@@ -1,5 +1,7 @@
 """Whether a run bore the guarantee out: it kept to what was proved, and V fell where the theory says it does."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._artifact.scales import state_spans
@@ -13,18 +15,24 @@ from .run import Run
 _VOIDING = OUTSIDE | NO_INPUT | Status.INDEFINITE | Status.NOT_CONTRACTING | Status.SATURATED | Status.MODEL_MISMATCH
 # Sampling makes V ripple by a little: this share of itself, or this share of the run's largest energy.
 _RIPPLE, _NEGLIGIBLE = 0.05, 1e-6
+# An error of this many times the sensors' noise is worth a second run, to see whether the noise is its cause.
+_BEYOND_NOISE = 10
 
 
-def judge(run: Run, *, noisy: bool) -> tuple[float | None, str]:
-    """When the guarantee was lost and why; or None, and what was checked."""
+def judge(run: Run, noise: Array, quiet: Callable[[], Run]) -> tuple[float | None, str]:
+    """When the guarantee was lost and why; or None, and what was checked. `quiet` flies it again without noise."""
     record, design = run.record, run.scenario.design
     losses = [(row, MEANINGS[flag]) for flag in _VOIDING for row in np.flatnonzero(run.status & flag)[:1]]
     if outside(run.true_parameters, widened(record.region.parameters)):
         losses.append((np.intp(0), "a true parameter is outside its certified range"))
     frozen = (design.settings.gain == 0) & (run.true_parameters != design.initial_estimates)
-    checked = "V fell"
-    if noisy:
+    cure = "the smooth law (--law smooth)" if design.settings.law == "min-norm" else "other damping or lower gains"
+    checked, rise = "V fell", f"V rose where the theory says that it falls; try a shorter dt, or {cure}"
+    if noise.any():
         checked = "V is not judged under sensor noise"
+        if not (losses or frozen.any()) and _risen(run)[run.energy > _noise_energy(run, noise)].any():
+            rows = np.flatnonzero(_risen(quiet()))[:1].clip(max=len(run.t) - 1)
+            losses += [(row, f"even without the noise, {rise}") for row in rows]
     elif frozen.any() and (radius := run.tube_radius) is not None:
         checked = "the state kept to its tube"
         losses += [(row, "the state left its tube") for row in np.flatnonzero(run.energy > 1.03 * radius**2)[:1]]
@@ -32,16 +40,13 @@ def judge(run: Run, *, noisy: bool) -> tuple[float | None, str]:
         names = ", ".join(name for name, wrong in zip(record.parameters, frozen, strict=True) if wrong)
         losses.append((np.intp(0), f"nothing is proved with the estimate of {names} frozen at a wrong value"))
     else:
-        cure = "the smooth law (--law smooth)" if design.settings.law == "min-norm" else "other damping or lower gains"
-        rise = f"V rose where the theory says that it falls; try a shorter dt, or {cure}"
         losses += [(row, rise) for row in np.flatnonzero(_risen(run))[:1]]
     if run.outcome == "diverged":
         losses.append((np.intp(len(run.t) - 1), "the run diverged"))
     if not losses:
-        return (
-            None,
-            f"the run kept to the certified region{'' if record.limits is None else ' and limits'}, and {checked}",
-        )
+        limits = "" if record.limits is None else " and limits"
+        short = "; but the governor stopped short of the set-point" if run.status[-1] & Status.UNREACHABLE else ""
+        return None, f"the run kept to the certified region{limits}, and {checked}{short}"
     row, why = min(losses, key=lambda loss: loss[0])
     return float(run.t[row]), why
 
@@ -54,10 +59,19 @@ def pushes(run: Run) -> Array:
     with np.errstate(all="ignore"):
         modelled = plant.velocity(run.x_d[:-1] + change / 2, run.feed_forward[:-1], run.estimates[:-1])
         gap = np.nan_to_num(change / np.diff(run.t)[:, None] - modelled)
-    somewhere = np.append(run.x_d[len(run.t) // 2].clip(*record.region.states.T), middle(record.region.parameters))
     # Twice, since W is taken at one point.
-    drift = 2 * np.sqrt(np.abs(((gap @ np.linalg.inv(record.dual(somewhere))) * gap).sum(axis=1)))
+    drift = 2 * np.sqrt(np.abs(((gap @ _typical_metric(run)) * gap).sum(axis=1)))
     return drift + (record.disturbance_gain or 0) * np.linalg.norm(run.w[:-1], axis=1)
+
+
+def _typical_metric(run: Run) -> Array:
+    region = run.record.region
+    somewhere = np.append(run.x_d[len(run.t) // 2].clip(*region.states.T), middle(region.parameters))
+    return np.asarray(np.linalg.inv(run.record.dual(somewhere)))
+
+
+def _noise_energy(run: Run, noise: Array) -> float:
+    return float(_typical_metric(run).diagonal() @ (_BEYOND_NOISE * noise) ** 2)
 
 
 def _risen(run: Run) -> Array:

@@ -7,6 +7,7 @@ from ..._base.ranges import outside
 from ..._geodesic.status import Status
 from ..design import Design
 from ..equilibrium import equilibria_of
+from ..funnel import funnel_of
 from ..gains import gain_tapes
 from ..step import Stage, Step
 from .smooth import smooth_slopes
@@ -28,6 +29,8 @@ class Feedback(Stage):
     def __init__(self, design: Design) -> None:
         super().__init__(design)
         self._efforts = equilibria_of(self.record).mobility[self.n :]
+        self._ends = funnel_of(self.record)[0][self.n :]
+        self._gives_way = design.watches_funnel and self.record.gain is not None
         self._carried = {law for law in ("smooth", "path-integral", "designed") if needs_passes(design, law)}
 
     def __call__(self, step: Step) -> None:
@@ -49,7 +52,7 @@ class Feedback(Stage):
         if plant.cancelled.any():
             phi = here.parameters[plant.cancelled] @ here.inverse.T
             u = u + step.theta[plant.cancelled] @ phi - self.settings.kappa * c * (phi**2).sum(axis=0)
-        if law != "designed" and self.record.gain is not None and outside(u, self.design.limits):
+        if law != "designed" and self._gives_way and outside(u, self._ends):
             u = self._within_limits(self._integrated(step, "designed"), u)
         step.u = u
 
@@ -77,8 +80,8 @@ class Feedback(Stage):
 
     def _within_limits(self, proved: Array, wanted: Array) -> Array:
         """Both inputs make the energy fall, and so does any between them."""
-        if outside(proved, self.design.limits):
+        if outside(proved, self._ends):
             return proved
-        allowed = wanted.clip(*self.design.limits.T)
+        allowed = wanted.clip(*self._ends.T)
         share = np.where(allowed == wanted, 1, (allowed - proved) / (wanted - proved)).min()
-        return (proved + share * (wanted - proved)).clip(*self.design.limits.T)
+        return (proved + share * (wanted - proved)).clip(*self._ends.T)

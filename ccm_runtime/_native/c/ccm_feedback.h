@@ -1,20 +1,21 @@
 /* The input that makes the estimated model contract, and the terms that cancel matched parameters. */
 
-#if CCM_HAS_LIMITS && CCM_HAS_DESIGNED
+#if CCM_HAS_FUNNEL && CCM_HAS_DESIGNED
 /* The designed law's input and u both make the energy fall, and so does any between them. */
 static void within_limits(const control_step *s, real *u)
 {
+    const real(*ends)[2] = funnel_ends + CCM_STATES;
     real proved[CCM_SLOTS(CCM_INPUTS)], share = 1;
     integrate_gain(s, CCM_DESIGNED, proved);
-    if (outside(proved, saturation, CCM_INPUTS)) {
+    if (outside(proved, ends, CCM_INPUTS)) {
         FOR(j, CCM_INPUTS) u[j] = proved[j];
         return;
     }
     FOR(j, CCM_INPUTS) {
-        const real allowed = clipped(u[j], saturation[j][0], saturation[j][1]);
+        const real allowed = clipped(u[j], ends[j][0], ends[j][1]);
         if (allowed != u[j]) share = smaller((allowed - proved[j]) / (u[j] - proved[j]), share);
     }
-    FOR(j, CCM_INPUTS) u[j] = clipped(proved[j] + share * (u[j] - proved[j]), saturation[j][0], saturation[j][1]);
+    FOR(j, CCM_INPUTS) u[j] = clipped(proved[j] + share * (u[j] - proved[j]), ends[j][0], ends[j][1]);
 }
 #endif
 
@@ -47,7 +48,7 @@ static void feedback(control_step *s)
         const real phi = dot(here->inverse[j], here->parameter[i], CCM_STATES);
         u[j] += phi * s->theta[i] - s->settings->kappa * s->c[j] * phi * phi;
     }
-#if CCM_HAS_LIMITS && CCM_HAS_DESIGNED
-    if (law != CCM_DESIGNED && outside(u, saturation, CCM_INPUTS)) within_limits(s, u);
+#if CCM_HAS_FUNNEL && CCM_HAS_DESIGNED
+    if (law != CCM_DESIGNED && outside(u, funnel_ends + CCM_STATES, CCM_INPUTS)) within_limits(s, u);
 #endif
 }

@@ -125,3 +125,22 @@ def test_the_report_shows_where_the_machine_may_start(capsys):
         assert artifact.geodesic(0 * axis, size * axis).energy == pytest.approx(funnel["safe_energy"], rel=0.02)
     assert funnel["half_widths"][funnel["set_by"]] == pytest.approx(artifact.region[funnel["set_by"]][1])
     assert "may start at" in ccm_run(capsys, stored_path(CART))[1]
+
+
+def test_another_law_gives_way_at_the_end_of_a_range_too(backend):
+    record = stored(CART)._record
+    ranged = handmade.changed(stored(CART), limits=5 * record.limits)
+    wild = Controller(ranged, backend, law="smooth", damping=300, governor=False, reference=[0] * 4)
+    outputs = [wild.evaluate(x) for x in edge_starts(wild, 5)]
+    assert not any(out.status for out in outputs) and max(abs(out.u[0]) for out in outputs) == pytest.approx(10)
+
+
+def test_the_report_does_not_promise_a_range_that_is_only_watched(capsys):
+    covers = ccm_run(capsys, stored_path("stirred_tank"), "--json")[1]["funnel"]["covers"]
+    assert covers.startswith("the states' ranges") and "no input leaves its range (flow, heat)" in covers
+
+
+def test_a_policy_does_not_get_the_designed_gains_tube():
+    artifact = stored("pvtol_robust")
+    own, other = Controller(artifact, "numpy", policy=lambda *_: [0, 0]), Controller(artifact, "numpy", law="smooth")
+    assert own.tube().radius == other.tube().radius > artifact.tube().radius and own.tube().input_half_widths is None

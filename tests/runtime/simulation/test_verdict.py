@@ -68,3 +68,18 @@ def test_the_cost_is_under_its_bound_which_covers_only_undisturbed_runs(capsys):
     facts = ccm_run(capsys, stored_path("pvtol_cost"), "--sim", "--json")[1]
     assert 0.3 * facts["cost_bound"] < facts["cost"] < facts["cost_bound"]
     assert simulate(Controller(stored("pvtol_cost")), disturbance="constant").cost_bound is None
+
+
+def test_no_cost_bound_or_tube_is_given_across_a_step_in_the_reference():
+    stepping = ["0.05*Heaviside(t - 0.1)", 0, 0, 0, 0, 0]
+    controller = Controller(stored("pvtol_cost"), reference=stepping)
+    run = simulate(controller, x0=[0] * 6, duration=1, dt=0.01)
+    assert run.cost > run.energy[0] and run.cost_bound is None
+    assert "step" in simulate(controller, x0=[0] * 6, duration=1, dt=0.01, disturbance="constant").tube.void
+
+
+def test_a_trace_of_noise_does_not_hide_a_loop_that_is_unstable():
+    controller = Controller(handmade.one_state())
+    assert simulate(controller, x0=[0.01], dt=0.68, duration=68, noise=1e-6).guarantee == "held"
+    run = simulate(controller, x0=[0.01], dt=0.72, duration=7.2, noise=1e-6)
+    assert not run.left_region and run.lost_at == 0.72 and "even without the noise" in run.verdict
