@@ -33,6 +33,7 @@ bench:
 	$(MAKE) -j1 -k bench-control bench-cortex-m bench-synthesis
 
 bench-control: $(READY)
+	$(BIN)/python benchmarks/closed_loop.py
 	$(BIN)/python benchmarks/geodesics.py
 	$(BIN)/python benchmarks/control_step.py --features
 	$(BIN)/python benchmarks/control_step.py
