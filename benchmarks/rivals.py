@@ -19,7 +19,7 @@ import ccm_synth
 from ccm_runtime._base.numbers import Array
 
 PROBLEMS = Path(__file__).parent.parent / "problems"
-STARTS, LONGEST, ARRIVED = 20, 60.0, 0.05
+STARTS, LONGEST, ARRIVED = 20, 300.0, 0.05
 # The LQR's clip on the position error is the best of these for the move.
 CLIPS = (0.5, 0.75, 1.0, 1.5, 2.0, 3.0, 4.0, 6.0, np.inf)
 
