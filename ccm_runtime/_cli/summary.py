@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.console import Answer
 from .._base.text import named_values, table
+from .._control.dynamics import dynamics_of
 from .._geodesic.status import Status
 from .._simulation.longest_period import longest_period
 from .._simulation.run import Run
@@ -48,6 +49,7 @@ def summary(result: Run, seconds: float, written: dict[str, str], *, strict: boo
     if record.parameters and (result.scenario.design.is_composite or bounds is not None):
         facts["undetermined"] = undetermined(result)
     lost = "" if result.lost_at is None else f"lost at t = {result.lost_at:.6g}: {result.verdict}"
+    known = ", with known parameters; adapting may need less" if result.scenario.design.settings.gain.any() else ""
     low, high = result.gain_scale.min(), result.gain_scale.max()
     rows = [
         ("guarantee", lost or f"held: {result.verdict}"),
@@ -56,7 +58,7 @@ def summary(result: Run, seconds: float, written: dict[str, str], *, strict: boo
         ("final error", f"{result.final_error:.3g}"),
         ("peak error", f"{result.peak_error:.4g}"),
         ("peak input", named_values(record.inputs, result.peak_input)),
-        ("longest dt", f"{longest:g} keeps half the rate under the {law} law" if longest else "none was found"),
+        ("longest dt", f"{longest:g} keeps half the rate under the {law} law{known}" if longest else "none was found"),
         ("cost", _cost(result)),
         ("final estimates", named_values(record.parameters, result.final_estimates)),
         ("true parameters", named_values(record.parameters, result.true_parameters)),
@@ -103,6 +105,9 @@ def _funnel_rows(result: Run) -> list[tuple[str, str]]:
     )
     end = (result.x_d[-1], result.feed_forward[-1], result.final_estimates)
     rows = funnel_rows(funnel_facts(result.record, *end, result.scenario.design.settings.law))
+    place = named_values(result.record.states, result.x_d[-1].round(12))
     if result.status[-1] & Status.UNREACHABLE:
-        rows.append(("governor", f"stopped at {named_values(result.record.states, result.x_d[-1].round(12))}"))
+        rows.append(("governor", f"stopped at {place}"))
+    elif np.abs(dynamics_of(result.record).difference(result.x_d[-1], result.setpoint[-1])).max() > 1e-9:
+        rows.append(("governor", f"was still on its way, at {place}"))
     return [("funnel", stayed), *rows]

@@ -30,8 +30,8 @@ def judge(run: Run, noise: Array, quiet: Callable[[], Run]) -> tuple[float | Non
     checked, rise = "V fell", f"V rose where the theory says that it falls; try a shorter dt, or {cure}"
     if noise.any():
         checked = "V is not judged under sensor noise"
-        if not (losses or frozen.any()) and _risen(run)[run.energy > _noise_energy(run, noise)].any():
-            rows = np.flatnonzero(_risen(quiet()))[:1].clip(max=len(run.t) - 1)
+        if not (losses or frozen.any()) and risen(run)[run.energy > _noise_energy(run, noise)].any():
+            rows = np.flatnonzero(risen(quiet()))[:1].clip(max=len(run.t) - 1)
             losses += [(row, f"even without the noise, {rise}") for row in rows]
     elif frozen.any() and (radius := run.tube_radius) is not None:
         checked = "the state kept to its tube"
@@ -40,7 +40,7 @@ def judge(run: Run, noise: Array, quiet: Callable[[], Run]) -> tuple[float | Non
         names = ", ".join(name for name, wrong in zip(record.parameters, frozen, strict=True) if wrong)
         losses.append((np.intp(0), f"nothing is proved with the estimate of {names} frozen at a wrong value"))
     else:
-        losses += [(row, rise) for row in np.flatnonzero(_risen(run))[:1]]
+        losses += [(row, rise) for row in np.flatnonzero(risen(run))[:1]]
     if run.outcome == "diverged":
         losses.append((np.intp(len(run.t) - 1), "the run diverged"))
     if not losses:
@@ -74,7 +74,7 @@ def _noise_energy(run: Run, noise: Array) -> float:
     return float(_typical_metric(run).diagonal() @ (_BEYOND_NOISE * noise) ** 2)
 
 
-def _risen(run: Run) -> Array:
+def risen(run: Run) -> Array:
     """The rows at which V = υ(E + η) + Σ θ̃²/Γ is clearly above its lowest so far, less what may raise it."""
     settings, energy, scale = run.scenario.design.settings, run.energy, run.gain_scale
     with np.errstate(all="ignore"):
@@ -87,9 +87,8 @@ def _risen(run: Run) -> Array:
             np.diff(run.t) * scale[1:] * np.maximum(2 * np.sqrt(larger) * pushes(run) - run.record.rate * larger, 0)
         )
     # The theory says nothing within the deadzone, or when the box moves an estimate.
-    excused = (
-        (settings.deadzone > 0) & (run.estimates[1:] == run.estimates[:-1]).all(axis=1) & bool(run.record.parameters)
-    )
+    near = np.linalg.norm(dynamics_of(run.record).difference(run.x, run.x_d), axis=1)[:-1] < 2 * settings.deadzone
+    excused = near & (run.estimates[1:] == run.estimates[:-1]).all(axis=1) & bool(settings.gain.any())
     if run.bounds is not None:
         cut = (run.bounds[1:] != run.bounds[:-1]).any(axis=(1, 2))
         excused |= cut | np.roll(cut, -1)

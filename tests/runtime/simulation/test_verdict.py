@@ -1,7 +1,7 @@
 import handmade
 import numpy as np
 import pytest
-from runtime_support import ccm_run, stored, stored_path
+from runtime_support import ccm_run, stored, stored_path, synthesised
 
 from ccm_runtime import Controller, simulate
 
@@ -83,3 +83,31 @@ def test_a_trace_of_noise_does_not_hide_a_loop_that_is_unstable():
     assert simulate(controller, x0=[0.01], dt=0.68, duration=68, noise=1e-6).guarantee == "held"
     run = simulate(controller, x0=[0.01], dt=0.72, duration=7.2, noise=1e-6)
     assert not run.left_region and run.lost_at == 0.72 and "even without the noise" in run.verdict
+
+
+def test_the_longest_period_allows_for_the_equilibria_on_the_governors_way():
+    """The input is twice as strong half-way as at either end, so the loop is four times as fast there."""
+    problem = {
+        "states": {"x": [-1.2, 1.2], "v": [-0.1, 0.1]},
+        "inputs": ["u"],
+        "dynamics": {"x": "v", "v": "2*u/(1 + x^2)"},
+        "cost": {"Q": [1, 100], "R": [1]},
+        "limits": {"u": [-1, 1]},
+        "metric": {"degree": 0},
+        "simulation": {"x0": [-1, 0], "reference": [1, 0], "duration": 200},
+    }
+    controller = Controller(synthesised(problem))
+    longest = simulate(controller, dt=0.02).longest_dt
+    assert [simulate(controller, dt=share * longest).guarantee for share in (1, 2)] == ["held", "lost"]
+
+
+def test_the_summary_says_that_the_governor_has_not_arrived(capsys):
+    assert (
+        "was still on its way, at p = " in ccm_run(capsys, stored_path("cart_pole_limits"), "--sim", "--duration", 1)[1]
+    )
+
+
+def test_a_deadzone_excuses_only_what_happens_within_it():
+    artifact = handmade.one_state(parameters={"k": ((0, 2), [1], "matched")})
+    controller = Controller(artifact, "numpy", gain=0, deadzone=1e-4)
+    assert simulate(controller, x0=[0.01], dt=0.72, duration=7.2).lost_at == 0.72
