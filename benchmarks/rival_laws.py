@@ -99,7 +99,7 @@ class SaturatedLqr(Law):
 
 
 class PredictiveControl(Law):
-    """Multiple shooting with the Riccati solution as its final cost, compiled, and solved by FATROP from the last solution."""
+    """Compiled multiple shooting, with the Riccati solution as its final cost. FATROP starts from the last plan."""
 
     dt = PERIOD
 

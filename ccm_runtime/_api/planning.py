@@ -58,6 +58,9 @@ def plan(
     if (now := real("at", at)) < previous.t[0]:
         raise InputError(f"the previous path starts at t = {previous.t[0]:g}, which is after {now:g}")
 
+    if x is None and previous.void:
+        void = void or "the machine may be outside the previous path's void tube, so pass its state x"
+
     def entered(estimates: Array) -> Envelope:
         return envelope_of(design, estimates, bounds, void).entered(
             now, _distance(artifact, previous, now, x, estimates)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import yaml
 from planning import TASK, gaps
-from runtime_support import ROOT, ccm_run, stored, stored_path
+from runtime_support import ROOT, ccm_run, stored, stored_path, synthesised
 
 from ccm_runtime import Controller, NoPlan, plan, simulate
 from ccm_runtime._planning.program import Program
@@ -58,7 +58,7 @@ def test_the_optimisers_word_is_not_taken(monkeypatch):
         plan(stored("hovercraft"), WALL)
 
 
-BALL = {"position": ["px", "py", "pz"], "obstacles": [{"center": [1.5, 0, 0], "radius": 0.5}]}
+BALL = {"duration": 4, "position": ["px", "py", "pz"], "obstacles": [{"center": [1.5, 0, 0], "radius": 0.5}]}
 ASTRIDE = {"low": [3], "high": [3.2]}
 KINDS = {
     "cart_pole_limits": {"start": {"p": 0}, "goal": {"p": 3}, "position": "p", "obstacles": [{"low": 3.1, "high": 4}]},
@@ -130,3 +130,38 @@ def test_a_controller_keeps_what_it_has_learnt_and_plans_with_it(backend):
         new = plan(controller, WALL, previous=old)
         assert new.t[-1] < old.t[-1] and new.half_widths[0] == pytest.approx(old.half_widths[0], rel=0.01)
         assert new.half_widths[-1] == pytest.approx(controller.tube().half_widths, rel=0.01)
+
+
+def test_an_input_that_enters_nonlinearly_is_planned_within_its_range():
+    plant = {"states": {"x": [-3, 3], "v": [-2, 2]}, "inputs": {"u": [-1, 1]}, "dynamics": {"x": "v", "v": "tan(u)"}}
+    path = plan(synthesised(plant | {"metric": {"rate": 0.5}}), {"start": {"x": -1}, "goal": {"x": 1}})
+    assert np.abs(path.u).max() < 1 and path.duration > 2 * np.sqrt(2 / np.tan(1))
+    np.testing.assert_allclose(np.gradient(path.x[:, 1], path.t), np.tan(path.u[:, 0]), atol=0.05)
+
+
+def test_in_the_strongest_current_a_held_estimate_keeps_to_the_tube_through_a_replan():
+    artifact = synthesised(
+        {
+            "states": {"y": None, "v": [-2, 2]},
+            "inputs": ["u"],
+            "limits": {"u": [-8, 8]},
+            "parameters": {"current": [-0.2, 0.2]},
+            "dynamics": {"y": "v + current", "v": "u"},
+            "metric": {"rate": 1},
+        }
+    )
+    controller, task = Controller(artifact, gain=0, identify=True), {"start": {"y": 0}, "goal": {"y": 12}}
+    first = path = plan(controller, task)
+    controller.follow(path)
+    x, shares = path.x[0], []
+    while (t := controller.time) < path.t[-1]:
+        if len(shares) == 600:
+            controller.estimates = controller.parameter_bounds.mean(axis=1)
+            controller.follow(path := plan(controller, task, previous=path, x=x))
+        u = controller.step(x, 0.002)
+        # The last tube is a millimetre wide, which is less than the lag of a held input.
+        shares.append(abs(x[0] - controller.last.x_d[0]) / (np.interp(t, path.t, path.half_widths[:, 0]) + 0.002))
+        x = x + 0.002 * artifact.dynamics(x + 0.001 * artifact.dynamics(x, u, [0.2]), u, [0.2])
+        assert not controller.last.status
+    assert path.void is None and path.estimates == pytest.approx([0.2], abs=0.01)
+    assert 0.5 < max(shares) < 1 and path.half_widths[-1, 0] < 0.1 * first.half_widths[-1, 0]
