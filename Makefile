@@ -34,6 +34,8 @@ bench:
 
 bench-control: $(READY)
 	$(BIN)/python benchmarks/closed_loop.py
+	$(BIN)/python benchmarks/planning.py
+	$(BIN)/python benchmarks/rivals.py
 	$(BIN)/python benchmarks/geodesics.py
 	$(BIN)/python benchmarks/control_step.py --features
 	$(BIN)/python benchmarks/control_step.py
