@@ -134,6 +134,9 @@ def _other_warnings(result: Run) -> list[str]:
     warnings, tube = [], result.tube
     if outside(result.true_parameters, widened(result.record.region.parameters)):
         warnings.append("a true parameter is outside its certified range, so the guarantees do not hold")
+    if result.status[-1] & Status.MODEL_MISMATCH and outside(result.w, widened(result.record.region.disturbances)):
+        cause = "" if result.w.any() else ", since none is simulated and the range leaves out 0; choose a disturbance"
+        warnings.append(f"the mismatch may be only that the disturbance is outside its range{cause}")
     if tube is not None and tube.void:
         warnings.append(f"the tube is void: {tube.void}")
     elif tube is not None:

@@ -111,3 +111,10 @@ def test_a_deadzone_excuses_only_what_happens_within_it():
     artifact = handmade.one_state(parameters={"k": ((0, 2), [1], "matched")})
     controller = Controller(artifact, "numpy", gain=0, deadzone=1e-4)
     assert simulate(controller, x0=[0.01], dt=0.72, duration=7.2).lost_at == 0.72
+
+
+def test_a_mismatch_is_explained_where_the_calm_is_out_of_range():
+    controller = Controller(handmade.one_state(disturbances={"w": ((0.2, 0.3), [1])}), "numpy", identify=True)
+    calm, windy = (simulate(controller, x0=[0], duration=0.1, dt=0.002, disturbance=w) for w in (None, "constant"))
+    assert calm.guarantee == "lost" and any("leaves out 0" in warning for warning in calm.warnings)
+    assert windy.guarantee == "held"
