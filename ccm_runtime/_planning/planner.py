@@ -18,6 +18,8 @@ from .task import NoPlan, Task, read_task
 
 # A new path must save this share of the old one's whole cost.
 _WORTHWHILE = 0.02
+# A tube that takes this share of a range's room leaves none for a path.
+_FULL = 0.99
 _log = logging.getLogger("ccm_runtime")
 
 
@@ -88,15 +90,13 @@ def _check_rest(name: str, x: Array, task: Task, envelope: Envelope) -> None:
     record, position, still = envelope.record, task.position, np.zeros((1, len(x)))
     strays = envelope.strays(x[None], still, np.array([envelope.steady]))[0]
     point = np.append(x, envelope.whole_input(x[None], still))
-    for k in np.flatnonzero(
-        ~((point - strays[:, 0] > envelope.ends[:, 0]) & (point + strays[:, 1] < envelope.ends[:, 1]))
-    ):
+    rooms = (envelope.ends - point[:, None]) * [-1, 1]
+    for k in np.flatnonzero(~(strays < _FULL * rooms).all(axis=1)):
+        advice = "" if record.certificate.robust_gain is None else "; raise metric.reserve, and synthesise again"
         raise NoPlan(
             f"at the {name}, the tube spans [{point[k] - strays[k, 0]:.4g}, {point[k] + strays[k, 1]:.4g}] in "
-            f"{[*record.states, *record.inputs][k]}, which leaves no room in [{envelope.ends[k, 0]:.4g}, "
-            f"{envelope.ends[k, 1]:.4g}]"
-            + "; `metric.reserve` keeps some for the path"
-            * (record.certificate.robust_gain is not None)
+            f"{[*record.states, *record.inputs][k]}, which leaves no room to move within "
+            f"[{envelope.ends[k, 0]:.4g}, {envelope.ends[k, 1]:.4g}]{advice}"
         )
     if (gaps := task.obstacles.gaps(x[position], strays[position, 0])).min(initial=np.inf) <= 0:
         raise NoPlan(

@@ -3,7 +3,7 @@ import sys
 import pytest
 from runtime_support import ccm_run, python, stored, stored_path
 
-from ccm_runtime import InputError, plan
+from ccm_runtime import InputError, NoPlan, plan
 
 GOOD = {"start": "{px: 0, pz: 0}", "goal": "{px: 8, pz: 4}", "position": "[px, pz]"}
 RING = [[-2, -2, 2, -1], [-2, 1, 2, 2], [-2, -2, -1, 2], [1, -2, 2, 2]]
@@ -61,3 +61,8 @@ def test_without_casadi_the_message_says_what_to_install(monkeypatch):
 def test_the_runtime_loads_neither_casadi_nor_yaml_until_it_plans():
     code = "import sys, ccm_runtime, ccm_runtime._cli; print(sys.modules.keys() & {'casadi', 'yaml'})"
     assert python(code).communicate()[0] == "set()\n"
+
+
+def test_a_tube_with_no_reserve_is_told_to_keep_one():
+    with pytest.raises(NoPlan, match=r"no room to move.*metric\.reserve"):
+        plan(stored("pvtol_robust"), {"start": {"px": 0, "pz": 0}, "goal": {"px": 1, "pz": 0}})
