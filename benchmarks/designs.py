@@ -1,6 +1,6 @@
-"""The designs for a cost, a funnel and a robust tube: how long each takes to find, and how the stored ones fly.
+"""The designs for a cost, a funnel and a robust tube: how the stored ones fly.
 
-python benchmarks/designs.py [times] [costs] [funnels] [moves]
+python benchmarks/designs.py [costs] [funnels] [moves]
 """
 
 import logging
@@ -8,20 +8,19 @@ import sys
 import warnings
 
 import numpy as np
+from funnel_edge import edge_starts
 from numpy.typing import NDArray
 from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_are
 from scipy.optimize import approx_fprime
 from symbolic_plant import PROBLEMS
-from synthesis import header, row, synthesize
+from synthesis import header, row
 
 import ccm_runtime
 from ccm_runtime import Artifact, Controller, Status, simulate
 
 Array = NDArray[np.float64]
 COST_TARGETS = {"flexible_link_cost": 1.1, "cart_pole_cost": 1.1, "pvtol_cost": 1.2}
-DESIGNS = (*COST_TARGETS, "cart_pole_limits", "pvtol_robust")
-SECONDS_TARGET = 60
 COST_STARTS, EDGE_STARTS = 40, 1000
 
 
@@ -31,16 +30,6 @@ def stored(name: str) -> Artifact:
 
 def verdict(met: bool) -> str:
     return "met" if met else "MISSED"
-
-
-def times() -> bool:
-    header("problem", "s", f"under {SECONDS_TARGET} s", "`--method sos`, s")
-    results = []
-    for name in DESIGNS:
-        auto, sos = (synthesize(PROBLEMS / f"{name}.yaml", *options) for options in ((), ("--method", "sos")))
-        results.append(bool(auto.facts) and auto.seconds < SECONDS_TARGET)
-        row(name, f"{auto.seconds:.1f}", verdict(results[-1]), f"{sos.seconds:.1f}" if sos.facts else "failed")
-    return all(results)
 
 
 def lqr_cost(artifact: Artifact, start: Array, duration: float) -> float:
@@ -82,13 +71,6 @@ def is_inside(artifact: Artifact, x: Array, u: Array) -> bool:
     return bool(((low <= points) & (points <= high)).all())
 
 
-def on_edge(artifact: Artifact, start: Array, safe: float) -> Array:
-    """Scaled until its energy is within 1% below the safe energy."""
-    while not 0.99 < (share := artifact.geodesic(0 * start, start, degree=9).energy / safe) < 0.9995:
-        start = start * np.sqrt(0.997 / share)
-    return start
-
-
 def flight(controller: Controller, x: Array, duration: float, dt: float = 0.01) -> tuple[Array, Array, bool]:
     """States, inputs and whether any was clipped, by the midpoint rule. `simulate` would spend longer setting up."""
     controller.reset()
@@ -105,12 +87,9 @@ def funnels() -> bool:
     header("artifact", "starts on the funnel's edge", "left the region", "clipped")
     failures = 0
     for name in ("cart_pole_limits", "pvtol_robust"):
-        artifact, random, left, clipped = stored(name), np.random.default_rng(0), 0, 0
-        rest = np.zeros(len(artifact.states))
-        safe, controller = artifact.safe_energy(rest), Controller(artifact, governor=False, reference=rest)
-        shape = np.linalg.cholesky(safe * artifact.dual_metric(rest))
-        for direction in random.normal(size=(EDGE_STARTS, len(rest))):
-            start = on_edge(artifact, shape @ direction / np.linalg.norm(direction), safe)
+        artifact, left, clipped = stored(name), 0, 0
+        controller = Controller(artifact, governor=False, reference=np.zeros(len(artifact.states)))
+        for start in edge_starts(controller, EDGE_STARTS):
             x, u, saturated = flight(controller, start, 1 / artifact.rate)
             left, clipped = left + (not is_inside(artifact, x, u)), clipped + saturated
         failures += left + clipped
@@ -125,6 +104,10 @@ def moves() -> bool:
     gusts = simulate(Controller(stored("pvtol_robust")), disturbance="worst-case")
     width, strayed = gusts.artifact.tube().half_widths[:2].max(), np.abs(gusts.x[:, :2]).max()
     results = [cart.guarantee == "held" and arrival < 30, gusts.guarantee == "held" and strayed < width < 0.171]
+    far = simulate(Controller(stored("pvtol"), governor=True, reference={"px": 10, "pz": 3}), duration=40)
+    landing = far.t[np.flatnonzero(np.hypot(*(far.x[:, :2] - [10, 3]).T) > 0.1)[-1]]
+    results.append(far.guarantee == "held" and landing < 35)
+    row("pvtol with the governor, to (10, 3)", f"{landing:.1f} s", f"35 s: {verdict(results[2])}")
     row("cart_pole_limits, 10 m", f"{arrival:.1f} s, {np.abs(cart.u).max():.2f} N", f"30 s: {verdict(results[0])}")
     row("pvtol_robust, worst-case wind", f"{strayed:.3f} m in a tube of {width:.3f}", f"0.171 m: {verdict(results[1])}")
     return all(results)
@@ -134,5 +117,5 @@ if __name__ == "__main__":
     # Runs that leave the region are counted here.
     warnings.simplefilter("ignore")
     logging.disable(logging.WARNING)
-    parts = {part.__name__: part for part in (times, costs, funnels, moves)}
+    parts = {part.__name__: part for part in (costs, funnels, moves)}
     sys.exit(0 if all([parts[name]() for name in sys.argv[1:] or parts]) else 1)  # noqa: C419

@@ -6,7 +6,7 @@ from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.numbers import Array, round_down
 from ccm_runtime._base.ranges import spread
 
-from .operating_point import OperatingPoint
+from .working_point import WorkingPoint
 
 _SAMPLES = 64
 # The share of each state's half-range in which the plant is taken to work.
@@ -14,7 +14,7 @@ _NEARBY = 0.3
 _PACE = 4.0
 
 
-def adaptation_gain(record: Record, point: OperatingPoint) -> Array:
+def adaptation_gain(record: Record, point: WorkingPoint) -> Array:
     """An estimate's error and the state's swing together at about √(Γ ΔᵀMΔ). This Γ puts that at a few times λ."""
     offsets = _NEARBY * point.spans * spread(_SAMPLES, len(point.x))
     x = (point.x + offsets).clip(*record.region.states.T)

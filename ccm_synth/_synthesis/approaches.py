@@ -15,9 +15,9 @@ from .._search.solvers import Infeasible
 from .diagnosis import diagnose
 from .driver import Driver
 from .ladder import feasible
-from .operating_point import OperatingPoint
 from .rate import OverCap, fastest
 from .steering import slow_mode
+from .working_point import WorkingPoint
 
 # Shares of a generous range for the inputs, and whether each is worth more than a cheap degree.
 _INPUT_SHARES = ((1.0, False), (0.4, True), (0.15, False), (0.05, False))
@@ -68,7 +68,7 @@ def _approaches(driver: Driver) -> Iterator[tuple[Driver, list[Form]]]:
         return
     unranged, rate = _inputs_in_the_way(driver, ladders[0]), ladders[0][0].rate
     yield from _cheap(driver, ladders)
-    point = OperatingPoint(driver.problem)
+    point = WorkingPoint(driver.problem)
     hopeless = not driver.objective.chooses_rate and slow_mode(point, driver.plant, rate)
     if not unranged and not hopeless:
         yield from _higher(driver, ladders[0])

@@ -10,7 +10,7 @@ from ccm_runtime._control.dynamics import dynamics_of
 
 from .._problem.problem import Problem
 from .adaptation_gain import adaptation_gain
-from .operating_point import OperatingPoint
+from .working_point import WorkingPoint
 
 
 def with_choices(record: Record, asked: Problem) -> Record:
@@ -29,7 +29,7 @@ def with_choices(record: Record, asked: Problem) -> Record:
         controller["law"] = "smooth"
         record = replace(record, controller=replace(record.controller, law="smooth"))
     if record.parameters and not asked._has_gain and (record.lumping or dynamics_of(record).lagged.any()):
-        gain = adaptation_gain(record, OperatingPoint(asked))
+        gain = adaptation_gain(record, WorkingPoint(asked))
         controller["gain"] = gain.tolist()
         record = replace(record, controller=replace(record.controller, gain=gain))
     chosen = {"inputs": inputs, "metric": metric, "controller": controller}

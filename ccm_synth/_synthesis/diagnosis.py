@@ -14,9 +14,9 @@ from .._search.family import Family, Form
 from .._search.forms import CHEAP_DEGREE, FEW_VARIABLES
 from .driver import Driver
 from .ladder import describe
-from .operating_point import OperatingPoint
 from .remedies import lower_rate, narrower_ranges
 from .steering import lost_steering, slow_mode
+from .working_point import WorkingPoint
 
 
 def diagnose(tried: Sequence[tuple[Driver, Sequence[Form]]], reason: Exception) -> Exception:
@@ -32,7 +32,7 @@ def diagnose(tried: Sequence[tuple[Driver, Sequence[Form]]], reason: Exception) 
         )
     if form.objective.obstacle:
         return NotCertified(f"{heading}: {form.objective.obstacle}.\nTry {'; or '.join(form.objective.advice)}.")
-    point = OperatingPoint(driver.problem)
+    point = WorkingPoint(driver.problem)
     stuck, family = slow_mode(point, plant, form.rate), Family(plant, form)
     if not stuck and (mistake := _missing_range_or_jump(plant, family)):
         return mistake
@@ -69,7 +69,7 @@ def _most_telling(tried: Sequence[tuple[Driver, Sequence[Form]]]) -> tuple[Drive
     return driver, min(forms[::-1], key=lambda form: abs(len(form.variables) - FEW_VARIABLES + 0.1))
 
 
-def _findings(driver: Driver, form: Form, point: OperatingPoint) -> Iterator[str]:
+def _findings(driver: Driver, form: Form, point: WorkingPoint) -> Iterator[str]:
     if form.with_rho and driver.is_feasible(replace(form, with_rho=False)):
         yield "Write `law: min-norm`, whose conditions can be met at sample points."
         return

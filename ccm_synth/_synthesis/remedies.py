@@ -13,7 +13,7 @@ from .._search.forms import varying
 from .._search.grid import GridSearch
 from .._search.solvers import Infeasible
 from .driver import Driver
-from .operating_point import OperatingPoint, rounded
+from .working_point import WorkingPoint, rounded
 
 Ranges = dict[str, tuple[float, float]]
 
@@ -34,7 +34,7 @@ def lower_rate(driver: Driver, form: Form) -> float | None:
     return next((rate for rate in rates if _certifies(driver, _started(driver, replace(form, rate=rate)))), None)
 
 
-def narrower_ranges(driver: Driver, form: Form, point: OperatingPoint) -> Ranges | None:
+def narrower_ranges(driver: Driver, form: Form, point: WorkingPoint) -> Ranges | None:
     """Shrink all the ranges toward the operating point until that helps, then give back those that can be."""
     problem = driver.problem
     anchors = dict(

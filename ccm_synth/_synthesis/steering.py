@@ -9,12 +9,12 @@ from .._base.errors import describe_point
 from .._plant.plant import ExactPlant
 from .._proof import names
 from .._search.scaling import balanced_spreads
-from .operating_point import OperatingPoint
+from .working_point import WorkingPoint
 
 _ZOOMS = 8
 
 
-def slow_mode(point: OperatingPoint, plant: ExactPlant, rate: float) -> str | None:
+def slow_mode(point: WorkingPoint, plant: ExactPlant, rate: float) -> str | None:
     """At an equilibrium Ẇ = 0, so a slow mode there that no input reaches rules out any W."""
     problem, region, spreads = point.problem, point.problem._region, balanced_spreads(plant, rate)
     places = np.array([point.x, np.clip(0, *region.states.T), middle(region.states)])
@@ -35,7 +35,7 @@ def slow_mode(point: OperatingPoint, plant: ExactPlant, rate: float) -> str | No
     return None
 
 
-def lost_steering(point: OperatingPoint, plant: ExactPlant, rate: float, name: str, ends: Array) -> str | None:
+def lost_steering(point: WorkingPoint, plant: ExactPlant, rate: float, name: str, ends: Array) -> str | None:
     """Where a slow mode comes loose from the inputs, as one state or input moves through its range."""
     problem, size, spreads = point.problem, len(point.x), balanced_spreads(plant, rate)
     if name not in (variables := [*problem.states, *problem.inputs]):
@@ -63,7 +63,7 @@ def lost_steering(point: OperatingPoint, plant: ExactPlant, rate: float, name: s
     return f"at {name} = {shown:.4g}, no input can steer {problem.states[state]}"
 
 
-def _linearised(point: OperatingPoint, x: Array, u: Array, spreads: Array) -> tuple[Array, Array, Array]:
+def _linearised(point: WorkingPoint, x: Array, u: Array, spreads: Array) -> tuple[Array, Array, Array]:
     """G, A and B, with the states in units of `spreads`."""
     with np.errstate(all="ignore"):
         velocity, jacobian, inputs = map(np.nan_to_num, point.dynamics.tangent(x, u, point.theta))

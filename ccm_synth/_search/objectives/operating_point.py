@@ -1,27 +1,20 @@
 """The file's reference: the plant linearised there, and the room that the ranges and limits leave round it."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from ccm_runtime._artifact.model import Region
-from ccm_runtime._artifact.settings import TIME
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._base.numbers import Array
 from ccm_runtime._base.ranges import half_widths, middle
 from ccm_runtime._control.dynamics import Dynamics
-from ccm_runtime._control.equilibrium import NEWTON_STEPS, Equilibria
-from ccm_runtime._symbolic.calculus import ZERO, derivatives
-from ccm_runtime._symbolic.expression import evaluate
 
 from ..._algebra.bisection import Point
 from ..._base.errors import PlantError
 from ..._plant.plant import ExactPlant
 from ..._problem.problem import Problem
-
-_TIMES = 400
-_DURATION = 20.0
+from ..reference import reference_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +42,7 @@ def operating_point(problem: Problem, plant: ExactPlant) -> OperatingPoint:
     path = middle(ranges)[None]
     try:
         with np.errstate(all="ignore"):
-            path = _with_room(problem, _reference(problem, dynamics, region, theta), ranges)
+            path = _with_room(problem, reference_rows(problem, dynamics, region, theta), ranges)
     except InputError as error:
         if problem._limits is not None:
             key = error.key if isinstance(error, PlantError) else ("simulation", "reference")
@@ -66,31 +59,6 @@ def operating_point(problem: Problem, plant: ExactPlant) -> OperatingPoint:
         )
     point = dict(zip(dynamics.arguments, [*central.tolist(), *theta.tolist(), *[0.0] * len(groups[3])], strict=True))
     return OperatingPoint(point, a, b, room[:n], room[n:])
-
-
-def _reference(problem: Problem, dynamics: Dynamics, region: Region, theta: Array) -> Array:
-    """Rows (x_d, u_d) along it. Where the file has none: the origin, or else the equilibrium nearest the middle."""
-    entries, states, equilibria = problem._simulation.reference, dynamics.states, Equilibria(dynamics, region)
-    if entries is None:
-        with suppress(InputError):
-            return np.concatenate(equilibria.pinned(dict.fromkeys(states, 0.0), theta))[None]
-        ranges = np.vstack([region.states, region.inputs])
-        return equilibria.nearest(middle(ranges), equilibria.mobility, theta, ranges)[0][None]
-    times = np.linspace(0, problem._simulation.duration or _DURATION, _TIMES)
-    values = {TIME: times} | dict(zip(dynamics.point[len(dynamics.point) - len(theta) :], theta, strict=True))
-    known = [entry or ZERO for entry in entries]
-    x, speeds = (
-        np.column_stack([np.broadcast_to(value, _TIMES) for value in evaluate(roots, values)])
-        for roots in (known, derivatives(known, TIME))
-    )
-    if None in entries:
-        pins = {name: value for name, entry, value in zip(states, entries, x[0], strict=True) if entry is not None}
-        return np.concatenate(equilibria.pinned(pins, theta))[None]
-    u, thetas = np.tile(middle(region.inputs), (_TIMES, 1)), np.tile(theta, (_TIMES, 1))
-    for _ in range(1 if dynamics.affine else NEWTON_STEPS):
-        velocity, _, b = dynamics.tangent(x, u, thetas)
-        u = u + ((speeds - velocity)[:, None] @ np.linalg.pinv(np.nan_to_num(b, posinf=0, neginf=0)))[:, 0]
-    return np.hstack([x, u])
 
 
 def _with_room(problem: Problem, path: Array, ranges: Array) -> Array:
