@@ -1,5 +1,6 @@
 """Whether a new artifact is worse than a stored one. Solvers differ in coefficients, so guarantees are compared."""
 
+import logging
 from collections.abc import Iterator
 
 import numpy as np
@@ -24,6 +25,7 @@ _EFFECT_TOLERANCE = 2.0
 _PEAK_TOLERANCE = 1.25
 _FINAL_TOLERANCE = 2.0
 _SETTLED = 1e-2
+_log = logging.getLogger("ccm_synth")
 
 
 def regressions(new: Record, stored: Record) -> list[str]:
@@ -49,6 +51,8 @@ def _guarantees(new: Record, stored: Record) -> Iterator[str]:
     for (name, now), before in zip(new.ranges.items(), stored.ranges.values(), strict=True):
         if now[0] > before[0] or now[1] < before[1]:
             yield f"the region of {name} is [{now[0]:.6g}, {now[1]:.6g}], not [{before[0]:.6g}, {before[1]:.6g}]"
+        elif not np.allclose(now, before, rtol=1e-9, atol=0):
+            _log.warning("the stored artifact is proved for %s in [%.6g, %.6g] only; write it again", name, *before)
     for name, now_class, old_class in zip(new.parameters, new.model.classes, stored.model.classes, strict=True):
         if CLASSES.index(now_class) > CLASSES.index(old_class):
             yield f"{name} is {now_class}, but was {old_class}"

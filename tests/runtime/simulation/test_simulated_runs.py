@@ -10,9 +10,12 @@ from ccm_runtime import Controller, InputError, simulate
 @pytest.mark.parametrize("name", STORED)
 def test_every_stored_problem_converges_or_tracks(name):
     run = simulate(Controller(stored(name), "c"))
-    assert run.outcome == "completed" and not run.warnings and run.geodesics_converged and not run.left_region
+    # This file starts outside its funnel, and its gain turns the vehicle faster than the range of omega allows.
+    outside = name == "pvtol_cost"
+    assert run.outcome == "completed" and run.geodesics_converged
+    assert run.left_region == bool(run.warnings) == outside and run.guarantee == ("lost" if outside else "held")
     assert run.final_error < (1e-2 if name in ("motor_arm", "payload_arm", "three_link_arm") else 1e-4)
-    assert run.final_error < 0.01 * run.peak_error
+    assert run.final_error < max(0.01 * run.peak_error, 1e-12)
 
 
 @pytest.mark.parametrize("name", ["lopez_slotine", "unmatched", "pvtol", "motor_arm", "andrieu_prieur_path_integral"])

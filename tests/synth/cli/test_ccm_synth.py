@@ -106,6 +106,12 @@ def test_the_check_fails_on_each_kind_of_regression(tmp_path, changes, message):
     assert not (tmp_path / "new.h5").exists()
 
 
+def test_the_check_warns_where_the_stored_artifact_covers_less_than_the_problem(tmp_path):
+    problem = write(tmp_path, edited("cubic_damper", states={"x1": [-6, 6]}))
+    done = command(problem, "--check", ARTIFACTS / "cubic_damper.h5", cwd=tmp_path)
+    assert done.returncode == 0 and "proved for x1 in [-5, 5] only" in done.stderr and "for x2" not in done.stderr
+
+
 @pytest.mark.parametrize("name", ["lopez_slotine", "andrieu_prieur", "flexible_link", "motor_arm", "unmatched"])
 def test_the_check_passes_with_another_method_and_solver(tmp_path, name):
     done = command(
