@@ -141,7 +141,6 @@ TWO_LINKS = {
         (TWO_LINKS, 5),
         (CART_POLE, {"M_plus_m", "m_l", "l"}),
     ],
-    ids=lambda value: "" if isinstance(value, dict) else str(value),
 )
 def test_the_lumped_plant_is_the_written_one_and_its_box_holds_the_truth(problem, estimates):
     read, oracle = ccm_synth.Problem.from_dict(problem), symbolic_plant(problem)
