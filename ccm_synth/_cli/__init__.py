@@ -1,5 +1,6 @@
 """The command ccm-synth."""
 
+import gc
 import json
 import os
 import sys
@@ -11,9 +12,12 @@ _PACKAGES = {"flint": "python-flint", "yaml": "pyyaml"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
-    if "numpy" not in sys.modules:
+    own_process = "numpy" not in sys.modules
+    if own_process:
         # Synthesis uses one BLAS thread, and starting more takes longer than a small problem does.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make many lasting objects and no garbage, so the collector need not look at them, now or at the exit.
+        gc.disable()
     try:
         from .command import run_command
     except KeyboardInterrupt:
@@ -28,4 +32,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
             print(json.dumps({"status": "error", "error": message}))
         print(f"error: {message}", file=sys.stderr)
         sys.exit(2)
+    finally:
+        if own_process:
+            gc.freeze()
+            gc.enable()
     sys.exit(run_command(arguments))

@@ -54,7 +54,7 @@ static inline void waves(pack angle, pack *wave)
 /* W at the nodes of pack j, and q_s in the first rows of the velocity. */
 static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *dual)
 {
-    pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS], share = zero + 1;
+    pack factor[CCM_SLOTS(CCM_VARIABLES)][CCM_SLOTS(CCM_WAVES)], monomial[CCM_MONOMIALS];
     mask inside = EVERY_LANE;
     HOT(v, CCM_VARIABLES) {
         pack position = zero + (w->origin[v] - variable_center[v]);
@@ -75,21 +75,20 @@ static inline void place_path(ccm_workspace *w, const real *shape, int j, pack *
         if (CCM_WAVES > 0 && variable_turns[v]) waves(position, factor[v]);
     }
     HOT(e, CCM_PAIRS) dual[e] = zero + dual_constant[e];
-#if CCM_FADES
-    if (!all_lanes(inside)) {
-        w->faded = 1;
-        share = fade_share(w, j);
-        HOT(e, CCM_PAIRS) dual[e] = fade_far[e] + share * (dual_constant[e] - fade_far[e]);
-    }
-#endif
-    (void)inside;
     HOT(m, CCM_MONOMIALS) {
-        if (m == 0) monomial[m] = share;
+        if (m == 0) monomial[m] = zero + 1;
         else monomial[m] = monomial[monomial_parent[m]] * factor[monomial_variable[m]][monomial_wave[m]];
         AT(w->monomial[m], j) = monomial[m];
     }
     HOT(t, CCM_TERMS) dual[term_entry[t]] += term_coefficient[t] * monomial[term_monomial[t]];
     HOT(e, CCM_PAIRS) AT(w->dual[e], j) = dual[e];
+#if CCM_FADES
+    if (!all_lanes(inside)) {
+        fade_metric(w, j);
+        HOT(e, CCM_PAIRS) dual[e] = GET(w->dual[e], j);
+    }
+#endif
+    (void)inside;
 }
 
 /* Eliminate the pivots of the curved states, which leaves -A, G and S. Returns where they were positive. */

@@ -14,8 +14,8 @@ static pack fade_slope(const ccm_workspace *w, int k, int j)
     return slope;
 }
 
-/* exp(-phi) */
-static pack fade_share(const ccm_workspace *w, int j)
+/* Fades W and its monomials by exp(-phi). */
+RARE void fade_metric(ccm_workspace *w, int j)
 {
     pack share = zero;
     FOR(k, CCM_CURVED) {
@@ -23,7 +23,9 @@ static pack fade_share(const ccm_workspace *w, int j)
         if (fade_curvature[k] > 0) share -= slope * slope / (2 * fade_curvature[k]);
     }
     FOR(lane, LANES) LANE(share, lane) = exp(LANE(share, lane));
-    return share;
+    FOR(m, CCM_MONOMIALS) AT(w->monomial[m], j) *= share;
+    FOR(e, CCM_PAIRS) AT(w->dual[e], j) = fade_far[e] + share * (GET(w->dual[e], j) - fade_far[e]);
+    w->faded = 1;
 }
 
 /* Row i of (W - P) p. */
@@ -34,7 +36,7 @@ static pack faded_pull(const ccm_workspace *w, int i, int j)
     return sum;
 }
 
-static void fade_forces(ccm_workspace *w)
+RARE void fade_forces(ccm_workspace *w)
 {
     FOR_NODES(j) {
         pack form = zero;
@@ -44,7 +46,7 @@ static void fade_forces(ccm_workspace *w)
     }
 }
 
-static void fade_pulls(ccm_workspace *w)
+RARE void fade_pulls(ccm_workspace *w)
 {
     FOR_NODES(j) FOR(i, CCM_STATES) {
         const pack pull = faded_pull(w, i, j);

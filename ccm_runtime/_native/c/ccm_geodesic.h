@@ -116,24 +116,38 @@ static inline void trace_state(ccm_workspace *w, const real *start, int ordered)
     antiderivative(w->velocity[ordered], start[state_order[ordered]], w->point[state_order[ordered]]);
 }
 
+static int path_inside(ccm_workspace *w, const real *start)
+{
+    mask inside = EVERY_LANE;
+    /* No point strays twice as far as the top speed at the nodes, so most paths need no closer look. */
+    EACH(k, CCM_STATES) if (has_range(state_order[k])) {
+        const int i = state_order[k];
+        const real room = smaller(start[i] - state_limit[i][0], state_limit[i][1] - start[i]) / 2;
+        FOR_NODES(j) inside &= (mask)(GET(w->velocity[k], j) * GET(w->velocity[k], j) < room * fabs(room));
+    }
+    if (all_lanes(inside)) return 1;
+    inside = EVERY_LANE;
+    EACH(k, CCM_STATES) if (has_range(state_order[k])) {
+        const int i = state_order[k];
+        trace_state(w, start, k);
+        FOR_NODES(j) {
+            /* Between two nodes, the path keeps within the control points of the cubic that joins them. */
+            const pack ahead = GET(w->point[i], j) + GET(node_arm[0], j) * GET(w->velocity[k], j);
+            const pack behind = GET(w->point[i], j) - GET(node_arm[1], j) * GET(w->velocity[k], j);
+            inside &= (mask)(ahead >= state_limit[i][0]) & (mask)(ahead <= state_limit[i][1]) &
+                      (mask)(behind >= state_limit[i][0]) & (mask)(behind <= state_limit[i][1]);
+        }
+    }
+    return all_lanes(inside);
+}
+
 /* p0 and p1 are derivatives of the discrete energy, which are far more accurate than p at the end nodes. */
 static void read_path(ccm_workspace *w, const real *start, geodesic *path)
 {
-    mask inside = EVERY_LANE;
     EACH(k, CCM_STATES) {
         const int i = state_order[k];
         path->p0[i] = path->p1[i] = w->momentum[k][0];
         path->end_velocity[i] = w->velocity[k][CCM_NODES - 1];
-        if (has_range(i)) {
-            trace_state(w, start, k);
-            FOR_NODES(j) {
-                /* Between two nodes, the path keeps within the control points of the cubic that joins them. */
-                const pack ahead = GET(w->point[i], j) + GET(node_arm[0], j) * GET(w->velocity[k], j);
-                const pack behind = GET(w->point[i], j) - GET(node_arm[1], j) * GET(w->velocity[k], j);
-                inside &= (mask)(ahead >= state_limit[i][0]) & (mask)(ahead <= state_limit[i][1]) &
-                          (mask)(behind >= state_limit[i][0]) & (mask)(behind <= state_limit[i][1]);
-            }
-        }
     }
     EACH(k, CCM_CURVED) {
         pack sum = zero;
@@ -143,7 +157,7 @@ static void read_path(ccm_workspace *w, const real *start, geodesic *path)
     }
     for (int v = CCM_CURVED; v < CCM_VARIABLES; v++)
         path->parameter_gradient[variable_index[v]] = 2 * integral(w->force[v]);
-    if (!all_lanes(inside)) path->status |= CCM_PATH_OUTSIDE;
+    if (!path_inside(w, start)) path->status |= CCM_PATH_OUTSIDE;
 }
 
 static void solve_geodesic(ccm_workspace *w, const ccm_settings *settings, const real *start, const real *end,

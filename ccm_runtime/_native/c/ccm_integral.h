@@ -47,7 +47,7 @@ static void integrate_gain(const control_step *s, int law, real *u)
     real inputs[CCM_SLOTS(CCM_INPUTS)][CCM_COLUMNS], slopes[GAIN_ROWS][CCM_SLOTS(CCM_INPUTS)][CCM_COLUMNS];
     real missed[CCM_SLOTS(CCM_INPUTS)] = {0};
     const int affine = CCM_SMOOTH_IS_AFFINE && law == CCM_SMOOTH;
-    EACH(k, CCM_STATES) if (!has_range(state_order[k])) trace_state(s->w, s->goal.x, k);
+    EACH(k, CCM_STATES) trace_state(s->w, s->goal.x, k);
     EACH(a, CCM_INPUTS) FOR_NODES(j) AT(inputs[a], j) = zero + s->goal.u[a];
     FOR(pass, 16) {
         real slope[CCM_SLOTS(CCM_INPUTS)][CCM_COLUMNS], change = 0, size = 0;

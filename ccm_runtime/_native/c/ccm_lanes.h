@@ -44,6 +44,11 @@ static const pack zero = {0};
 #else
 #define SHARED static inline
 #endif
+#ifdef __GNUC__
+#define RARE static __attribute__((noinline, cold))
+#else
+#define RARE static
+#endif
 #define EVERY_LANE ((mask)(zero < 1))
 #define AT(row, j) (*(pack *)((row) + (j)))
 #define GET(row, j) (*(const pack *)((row) + (j)))
@@ -81,9 +86,13 @@ static inline real total(pack value)
 
 static inline int all_lanes(mask flags)
 {
-    int all = 1;
-    FOR(lane, LANES) all &= LANE(flags, lane) != 0;
-    return all;
+#if LANES > 1
+    long long all = -1;
+    FOR(lane, LANES) all &= flags[lane];
+    return all != 0;
+#else
+    return flags;
+#endif
 }
 
 static inline real dot(const real *a, const real *b, int count)

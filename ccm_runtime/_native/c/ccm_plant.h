@@ -43,7 +43,7 @@ static void plant_at(const real *x, const real *u, const real *theta, plant_term
 }
 
 /* By modified Gram-Schmidt, since the normal equations would square B's condition number. */
-static void invert_input(plant_terms *terms)
+INLINE void invert_input(plant_terms *terms)
 {
     real ratio[CCM_SLOTS(CCM_INPUTS)][CCM_SLOTS(CCM_INPUTS)], scale[CCM_SLOTS(CCM_INPUTS)];
     EACH(j, CCM_INPUTS) {

@@ -23,7 +23,7 @@ def test_it_cancels_jumps_and_infinite_slopes_that_no_node_sees(backend):
     controller, x = Controller(rough, backend, law="smooth"), [0.7, 0.9]
     out, expected = controller.evaluate(x), Controller(plain, "numpy", law="smooth").evaluate(x)
     assert rough.dynamics(x, out.u) == pytest.approx(plain.dynamics(x, expected.u), abs=0.3)
-    assert out.status == Status.OK and simulate(controller, x0=x, dt=0.002).final_error < 0.02
+    assert out.status == Status.OK and simulate(Controller(rough, law="smooth"), x0=x, dt=0.002).final_error < 0.02
 
 
 @pytest.mark.parametrize(
