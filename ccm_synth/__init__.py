@@ -1,7 +1,8 @@
 """Synthesis and proof of control contraction metrics."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ccm_runtime._base.lazy import lazy_names
 
 if TYPE_CHECKING:
     from ccm_runtime import InputError
@@ -21,13 +22,4 @@ _HOMES = {
     "synthesize": "._synthesis.synthesize",
     "verify": "._proof.verification",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name], __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted([*globals(), *__all__])
+__getattr__, __dir__ = lazy_names(__name__, _HOMES)

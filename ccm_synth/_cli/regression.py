@@ -2,11 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 import ccm_runtime
-from ccm_runtime._api.simulation import Result
 from ccm_runtime._artifact.model import CLASSES
 from ccm_runtime._artifact.record import Record
 from ccm_runtime._base.errors import InputError
@@ -15,6 +15,9 @@ from ccm_runtime._symbolic.printing import show
 
 from .._algebra.samples import sample_box
 from .design_regression import design_regressions
+
+if TYPE_CHECKING:
+    from ccm_runtime._api.simulation import Result
 
 # The search stops within about 1% of the optimum, at a point that depends on the solver.
 _CONDITION_TOLERANCE = 1.02
@@ -115,7 +118,7 @@ def _closed_loop(new: Record, stored: Record) -> Iterator[str]:
         yield f"the simulation's final error rose from {before.final_error:.4g} to {now.final_error:.4g}"
 
 
-def _completed_run(record: Record) -> Result | None:
+def _completed_run(record: Record) -> "Result | None":
     try:
         result = ccm_runtime.simulate(ccm_runtime.Controller(ccm_runtime.Artifact(record)))
     except InputError:
