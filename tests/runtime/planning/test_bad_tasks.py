@@ -59,7 +59,8 @@ def test_without_casadi_the_message_says_what_to_install(monkeypatch):
 
 
 def test_the_runtime_loads_neither_casadi_nor_yaml_until_it_plans():
-    code = "import sys, ccm_runtime._cli.command; from ccm_runtime import *; print(sys.modules.keys() & {'casadi', 'yaml'})"
+    code = "import sys, ccm_runtime._cli.command; from ccm_runtime import *"
+    code += "; print(sys.modules.keys() & {'casadi', 'yaml'})"
     assert python(code).communicate()[0] == "set()\n"
 
 
