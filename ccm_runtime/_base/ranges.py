@@ -22,6 +22,10 @@ def outside(values: Array, ranges: Array) -> bool:
     return bool(((values < ranges[:, 0]) | (values > ranges[:, 1])).any())
 
 
+def overlap(ranges: Array, others: Array) -> Array:
+    return np.column_stack([np.maximum(ranges[:, 0], others[:, 0]), np.minimum(ranges[:, 1], others[:, 1])])
+
+
 def middle(ranges: Array) -> Array:
     """The middle of each range, or the point nearest 0 where an end is missing."""
     points = [

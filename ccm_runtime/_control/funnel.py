@@ -4,6 +4,7 @@ import numpy as np
 
 from .._artifact.record import Record, once_per_record
 from .._base.numbers import Array
+from .._base.ranges import overlap
 
 
 @once_per_record
@@ -14,7 +15,7 @@ def funnel_of(record: Record) -> tuple[Array, Array]:
     # Nothing is proved of an input without a gain, so its range is only watched.
     inputs[np.isinf(gains)] = -np.inf, np.inf
     if record.limits is not None:
-        inputs = np.column_stack([np.maximum(inputs, record.limits)[:, 0], np.minimum(inputs, record.limits)[:, 1]])
+        inputs = overlap(inputs, record.limits)
     reach = np.append(np.sqrt(record.certificate.diagonal_bounds), np.clip(gains, 1e-30, 1e30))
     return np.vstack([record.region.states, inputs]), reach
 

@@ -7,7 +7,7 @@ import numpy as np
 from ccm_runtime._artifact.model import Region
 from ccm_runtime._base.errors import InputError
 from ccm_runtime._base.numbers import Array
-from ccm_runtime._base.ranges import half_widths, middle
+from ccm_runtime._base.ranges import half_widths, middle, overlap
 from ccm_runtime._control.dynamics import Dynamics
 
 from ..._algebra.bisection import Point
@@ -36,9 +36,7 @@ def operating_point(problem: Problem, plant: ExactPlant) -> OperatingPoint:
     dynamics, theta, n = Dynamics(plant.model, *groups), middle(region.parameters), len(plant.states)
     ranges = np.vstack([region.states, region.inputs])
     if problem._limits is not None:
-        ranges[n:] = np.column_stack(
-            [np.maximum(ranges[n:], problem._limits)[:, 0], np.minimum(ranges[n:], problem._limits)[:, 1]]
-        )
+        ranges[n:] = overlap(ranges[n:], problem._limits)
     path = middle(ranges)[None]
     try:
         with np.errstate(all="ignore"):
